@@ -1,0 +1,1 @@
+"""How samplers are judged."""

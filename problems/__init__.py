@@ -1,0 +1,1 @@
+"""What is fitted: models, terms, priors, formulas, tables and the built-in problems."""

@@ -1,0 +1,201 @@
+"""What a whole column holds. Each distinct cell is interpreted once."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from problems.tables import numerals
+from problems.tables.cells import Cell, label, may_spell_missing, spells_missing, tidy
+from problems.tables.options import DEFAULT_OPTIONS, ReadOptions
+
+_ONLY_PLAIN_CHARACTERS = re.compile(r"[0-9eE+.-]*")
+_WHOLE_WITH_POINT = re.compile(r"-?[0-9]+\.0")
+_WHOLE_AS_R_WRITES_IT = re.compile(r"[1-9](?:\.[0-9]+)?e\+(?:0[5-9]|1[0-4])")
+_NEVER_UNSURE = frozenset({"none", "ND", "Na", "Nan", "-", "--"})  # far more often real labels
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the source as a whole says about its cells."""
+
+    options: ReadOptions = DEFAULT_OPTIONS
+    delimiter: str | None = None
+    marks_missing_itself: bool = False
+    """A data frame or a Parquet file has a missing value of its own, so text such as NA is meant."""
+    marks_in_file: Callable[[], frozenset[str]] = frozenset
+    """The decimal marks that the source's numeric columns show beyond doubt."""
+
+
+class ArrayColumn:
+    """Numbers that the source stored as numbers."""
+
+    declared_labels = False
+    doubt = None
+
+    def __init__(self, array: np.ndarray, absent: np.ndarray, options: ReadOptions = DEFAULT_OPTIONS) -> None:
+        self._array = array
+        self.values = array.astype(np.float64)
+        self.missing = absent | np.isnan(self.values) | np.isin(self.values, _missing_numbers(options))
+        self.values[self.missing] = np.nan
+        self.mostly_numbers = True
+
+    def cell(self, row: int) -> Cell:
+        return self._array[row].item()
+
+    def labelled(self, rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """For rows that are not missing: indices into a list of labels, and that list."""
+        distinct, codes = np.unique(self._array[rows], return_inverse=True)
+        if distinct.dtype.kind == "f" and distinct.itemsize < 8:  # 0.1, not 0.10000000149011612
+            return codes, [label(float(value if value.is_integer() else str(value))) for value in distinct]
+        return codes, [label(value) for value in distinct.tolist()]
+
+
+class CellColumn:
+    """Text, or text and numbers mixed: `cells[codes]` is the column."""
+
+    def __init__(
+        self,
+        codes: np.ndarray,
+        cells: Sequence[Cell],
+        conventions: Conventions,
+        declared_labels: bool = False,
+    ) -> None:
+        self.declared_labels = declared_labels
+        self._codes = codes
+        self._cells = [tidy(cell) if isinstance(cell, str) else cell for cell in cells]
+        self._conventions = conventions
+
+    @classmethod
+    def of(cls, cells: Sequence[Cell], conventions: Conventions) -> "CellColumn":
+        index = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+        return cls(np.fromiter(map(index.__getitem__, cells), np.int64, len(cells)), list(index), conventions)
+
+    def cell(self, row: int) -> Cell:
+        return self._cells[self._codes[row]]
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Each row's number; NaN where it is missing or is no number."""
+        return np.where(self.missing, np.nan, self._numbers[self._codes])
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        absent = self._declared_missing.copy()
+        if self.mostly_numbers:
+            absent |= self._perhaps_missing
+        elif not self._conventions.marks_missing_itself:
+            signs = ("-", "--", "---", "\u2013") if {"+", "++"} & set(self._cells) else ()
+            for code in np.flatnonzero(self._perhaps_missing):
+                text = str(self._cells[code])
+                absent[code] |= spells_missing(text) and text not in signs
+        return absent[self._codes]
+
+    @cached_property
+    def mostly_numbers(self) -> bool:
+        """Whether numbers are at least half of the cells that hold a value."""
+        counts = np.bincount(self._codes, minlength=len(self._cells))
+        present = ~(self._declared_missing | self._perhaps_missing)
+        if not present.any():
+            return all(
+                spells_missing(str(self._cells[code])) for code in np.flatnonzero(~self._declared_missing)
+            )
+        numeric = ~np.isnan(self._numbers)
+        for code in np.flatnonzero(present & ~numeric):
+            text = str(self._cells[code])
+            numeric[code] = numerals.is_number(text) or numerals.is_amount(text)
+        return bool(2 * counts[present & numeric].sum() >= counts[present].sum())
+
+    @property
+    def doubt(self) -> str | None:
+        """A cell such as 1,234 whose value nothing in the source settles."""
+        return self._mark_and_doubt[1]
+
+    def unsure_labels(self, levels: Sequence[str]) -> list[str]:
+        """The levels that somebody may have meant as a missing value."""
+        settled = {*self._conventions.options.not_missing, *_NEVER_UNSURE}
+        return [level for level in levels if level not in settled and may_spell_missing(level)]
+
+    def labelled(self, rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """For rows that are not missing: indices into a list of labels, and that list."""
+        used, codes = np.unique(self._codes[rows], return_inverse=True)
+        return codes, [self._labels[code] for code in used.tolist()]
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        """The text itself, less the marks that a locale or an export puts into a column of numbers."""
+        labels = [label(cell) for cell in self._cells]
+        present = np.unique(self._codes[~self.missing])
+        if self.doubt or np.isnan(self._numbers[present]).any():
+            return labels
+        mark = self._mark_and_doubt[0]
+        texts = [code for code in present.tolist() if isinstance(self._cells[code], str)]
+        written = [numerals.plain(labels[code], mark) or labels[code] for code in texts]
+        if all(map(_WHOLE_WITH_POINT.fullmatch, written)):
+            written = [text.removesuffix(".0") for text in written]
+        for code, text in zip(texts, written, strict=True):
+            labels[code] = format(Decimal(text), "f") if _WHOLE_AS_R_WRITES_IT.fullmatch(text) else text
+        return labels
+
+    @cached_property
+    def _declared_missing(self) -> np.ndarray:
+        options = self._conventions.options
+        spellings = {"", *map(tidy, options.missing)}
+        spelled = np.array([cell in spellings for cell in self._cells], dtype=bool)
+        return spelled | np.isin(self._numbers, _missing_numbers(options))
+
+    @cached_property
+    def _perhaps_missing(self) -> np.ndarray:
+        perhaps = np.zeros(len(self._cells), dtype=bool)
+        for code in np.flatnonzero(np.isnan(self._numbers)):
+            text = str(self._cells[code])
+            perhaps[code] = may_spell_missing(text) and text not in self._conventions.options.not_missing
+        return perhaps
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        mark = self._mark_and_doubt[0]
+        texts = [cell if isinstance(cell, str) else repr(cell) for cell in self._cells]
+        if mark == "." and _ONLY_PLAIN_CHARACTERS.fullmatch("".join(texts).replace("NA", "")):
+            try:
+                return np.array([np.nan if text in ("", "NA") else float(text) for text in texts])
+            except ValueError:
+                pass  # the general path below finds which cell it was
+        written = (
+            numerals.plain(cell, mark) if isinstance(cell, str) else repr(cell) for cell in self._cells
+        )
+        return np.array([np.nan if text is None else float(text) for text in written])
+
+    @cached_property
+    def _mark_and_doubt(self) -> tuple[str, str | None]:
+        """The decimal mark: the option's, else the column's own, else that of the other columns."""
+        conventions = self._conventions
+        if conventions.options.decimal:
+            return conventions.options.decimal, None
+        texts = [cell for cell in self._cells if isinstance(cell, str)]
+        has_commas = "," in "".join(texts)
+        if not has_commas and any(
+            text.count(".") == 1 and numerals.plain(text, ",") is None for text in texts
+        ):
+            return ".", None
+        votes, doubtful = numerals.marks_shown(texts)
+        if doubtful is None or any(votes.values()):
+            return ("," if votes[","] > votes["."] else "."), None
+        shown = conventions.marks_in_file()
+        if "." in doubtful and conventions.delimiter != ";" and shown != {","}:
+            return ".", None
+        if len(shown) == 1:
+            return next(iter(shown)), None
+        return ".", doubtful
+
+
+Column = ArrayColumn | CellColumn
+
+
+def _missing_numbers(options: ReadOptions) -> list[float]:
+    """The codes such as -999 among the spellings of a missing value, so that -999.0 is one too."""
+    written = (numerals.plain(spelling, options.decimal or ".") for spelling in options.missing)
+    return [float(text) for text in written if text is not None]

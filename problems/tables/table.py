@@ -1,0 +1,188 @@
+"""The table that a formula is evaluated on."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.errors import InputError, did_you_mean
+from problems.tables import frames, numerals
+from problems.tables.cells import fold, label, listed, quoted, sort_labels, tidy, warn
+from problems.tables.columns import CellColumn, Column
+from problems.tables.options import option
+
+_ROUNDED_BY_A_SPREADSHEET = re.compile(r"[1-9](?:\.[0-9]{1,5})?E\+(?:1[1-9]|2[0-9])")
+_EXACT_IN_A_FLOAT = 2**53
+
+
+class Table:
+    """Named columns of equal length. Make one with `read_table`, `from_frame` or `from_columns`."""
+
+    def __init__(
+        self,
+        source: str,
+        names: Sequence[str],
+        column_at: Callable[[int], Column],
+        name_of_row: Callable[[int], str],
+        rows: np.ndarray,
+    ) -> None:
+        self.source = source
+        self.names = tuple(name for name in names if name)
+        self._header = tuple(names)
+        self._column_at = column_at
+        self._name_of_row = name_of_row
+        self._rows = rows
+
+    @classmethod
+    def from_frame(cls, dataframe: Any, source: str = "the data frame") -> "Table":
+        """The columns of a pandas data frame. Rows are named by its index."""
+        if not hasattr(dataframe, "iloc") or not hasattr(dataframe, "columns"):
+            raise InputError(f"The data must be a pandas DataFrame, not {type(dataframe).__name__}.")
+        names, series_at = frames.columns_of(dataframe)
+        index = dataframe.index
+        return cls(
+            source,
+            names,
+            cache(lambda position: frames.series_column(series_at(position))),
+            lambda row: f"the row with index {index[row : row + 1].tolist()[0]!r}",
+            np.arange(len(index)),
+        )
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, ArrayLike], source: str = "the data") -> "Table":
+        """One-dimensional arrays or lists of equal length. Rows are counted from 1."""
+        arrays = [frames.as_array(values) for values in columns.values()]
+        names = [tidy(str(name)) for name in columns]
+        for name, array in zip(names, arrays, strict=True):
+            if array.ndim != 1:
+                raise InputError(f"Column {name!r} of {source} must be one-dimensional, not {array.shape}.")
+            if len(array) != len(arrays[0]):
+                raise InputError(
+                    f"Column {name!r} of {source} has {len(array)} values but {names[0]!r} has {len(arrays[0])}."
+                )
+        return cls(
+            source,
+            names,
+            cache(lambda position: frames.array_column(arrays[position])),
+            lambda row: f"row {row + 1}",
+            np.arange(len(arrays[0]) if arrays else 0),
+        )
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        return f"<Table of {self.source}: {len(self)} rows, columns {listed(self.names)}>"
+
+    def resolve(self, name: str) -> str:
+        """The column meant: the exact name, else the one that differs only in case, spaces or Unicode form."""
+        matches = [own for own in self.names if own == tidy(name)]
+        matches = matches or [own for own in self.names if fold(own) == fold(name)]
+        if len(matches) == 1:
+            return matches[0]
+        if not matches:
+            hint = did_you_mean(name, self.names) or f" Its columns are {listed(self.names, 12) or 'none'}."
+            raise InputError(f"There is no column {name!r} in {self.source}.{hint}")
+        if len(set(matches)) == 1:
+            raise InputError(
+                f"There are {len(matches)} columns named {matches[0]!r} in {self.source}; rename one."
+            )
+        raise InputError(f"{name!r} could be any of {listed(matches)} in {self.source}; spell it exactly.")
+
+    def where(self, row: int) -> str:
+        """A row's place in the source, such as "line 17 of data.csv"."""
+        return f"{self._name_of_row(int(self._rows[row]))} of {self.source}"
+
+    def take(self, rows: ArrayLike) -> "Table":
+        """Some rows, by mask or by index. They keep their names and the whole source's conventions."""
+        chosen = np.asarray(rows)
+        kept = self._rows[chosen] if chosen.size else self._rows[:0]
+        return Table(self.source, self._header, self._column_at, self._name_of_row, kept)
+
+    def missing(self, name: str) -> np.ndarray:
+        """Which rows have no value."""
+        return self._column(name).missing[self._rows]
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether a column holds numbers. One that mostly does is an error, never a factor."""
+        column = self._column(name)
+        if column.declared_labels or not column.mostly_numbers:
+            return False
+        self.numbers(name)
+        return True
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A column as finite numbers, with NaN where it is missing."""
+        name, column = self.resolve(name), self._column(name)
+        if column.doubt:
+            row = next(row for row in range(len(column.missing)) if column.cell(row) == column.doubt)
+            raise InputError(
+                f"Column {name!r} has {quoted(column.doubt)} in {self._name_of_row(row)} of {self.source}, and "
+                f"nothing shows whether that mark starts the decimals or separates thousands. "
+                f"Give the decimal mark with {option('decimal', 'point or --decimal comma')}."
+            )
+        values = column.values[self._rows]
+        bad = np.flatnonzero(~np.isfinite(values) & ~self.missing(name))
+        if bad.size:
+            cell = column.cell(self._rows[bad[0]])
+            others = f" ({bad.size} such cells in all)" if bad.size > 1 else ""
+            fault, remedy = _fault_and_remedy(label(cell), values[bad[0]], column.mostly_numbers)
+            raise InputError(
+                f"Column {name!r} has {quoted(cell)} in {self.where(bad[0])}, which {fault}{others}. {remedy}"
+            )
+        return values
+
+    def factor(self, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
+        """A column as labels: each row's index into the sorted levels (-1 if missing), and the levels."""
+        present = ~self.missing(name)
+        found, labels = self._column(name).labelled(self._rows[present])
+        levels = sort_labels(labels)
+        position = {level: index for index, level in enumerate(levels)}
+        codes = np.full(len(self), -1, dtype=np.int64)
+        codes[present] = np.array([position[text] for text in labels], dtype=np.int64)[found]
+        self._check_levels(self.resolve(name), codes, levels)
+        return codes, levels
+
+    def _column(self, name: str) -> Column:
+        return self._column_at(self._header.index(self.resolve(name)))
+
+    def _check_levels(self, name: str, codes: np.ndarray, levels: tuple[str, ...]) -> None:
+        """Warn of labels that probably merge groups, split one or stand for no group."""
+        column = self._column(name)
+        for row in np.flatnonzero(np.abs(column.values[self._rows]) >= 1e11)[:1000]:
+            cell = column.cell(self._rows[row])
+            rounded = isinstance(cell, float) and abs(cell) >= _EXACT_IN_A_FLOAT
+            if rounded or _ROUNDED_BY_A_SPREADSHEET.fullmatch(levels[codes[row]]):
+                warn(
+                    f"Column {name!r} has {quoted(cell)} in {self.where(row)}: a long id that was stored as a "
+                    f"number may have lost digits, which merges groups. Store the ids as text."
+                )
+                break
+        seen: dict[str, str] = {}
+        for level in levels:
+            if seen.setdefault(level.casefold(), level) != level:
+                warn(
+                    f"Column {name!r} of {self.source} has both {quoted(seen[level.casefold()])} and "
+                    f"{quoted(level)}; they are taken as different labels."
+                )
+                break
+        if isinstance(column, CellColumn) and (unsure := column.unsure_labels(levels)):
+            warn(
+                f"{quoted(unsure[0])} in column {name!r} of {self.source} is taken as a label. If it means a "
+                f"missing value, empty those cells or, for a file, list it in {option('missing')}."
+            )
+
+
+def _fault_and_remedy(text: str, value: float, mostly_numbers: bool) -> tuple[str, str]:
+    if np.isinf(value):
+        return "is not a finite number", "Correct it, or leave the cell empty."
+    if numerals.is_number(text):
+        return "does not fit the column's decimal mark", f"Correct it, or set {option('decimal')}."
+    if numerals.is_amount(text):
+        return "is not a plain number", "Remove the percent or currency sign."
+    if mostly_numbers:
+        return "is not a number", f"Correct it, or declare it missing with {option('missing')}."
+    return "is not a number", "Numbers are needed here, and this column holds labels."

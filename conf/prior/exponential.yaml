@@ -1,0 +1,5 @@
+name: exponential
+kind: exponential
+rate: 1
+beta_sd: 10000.0
+terms: {}

@@ -1,0 +1,203 @@
+"""The coefficients that a generic sampler moves for each kind of term, and how they enter the predictor.
+
+A block's coefficients x have shape (size, width). They are the term's effects, or a linear function of them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from problems.arrays import AnyArray, Floats, Ints
+from problems.model import GroupTerm, IcarTerm, SmoothTerm
+
+# Above this many regions, a dense eigenbasis costs more in each gradient than it saves in gradients.
+DENSE_ICAR_LIMIT = 1_000
+
+
+def add_by_code(codes: Ints, values: AnyArray, size: int, xp: Any = np) -> AnyArray:
+    """Sum the rows of `values`, of shape (..., n, width), that share a code."""
+    if xp is not np:
+        return xp.zeros((*values.shape[:-2], size, values.shape[-1])).at[..., codes, :].add(values)
+    if values.ndim == 2:
+        return np.column_stack([np.bincount(codes, column, size) for column in values.T])
+    total = np.zeros((*values.shape[:-2], size, values.shape[-1]))
+    np.add.at(total, (..., codes, slice(None)), values)
+    return total
+
+
+class _Spherical:
+    """A block whose rows are independent a priori."""
+
+    def penalty(self, white: AnyArray, xp: Any = np) -> AnyArray:
+        """Minus twice the log prior of coefficients with unit scale."""
+        return (white**2).sum()
+
+    def penalty_gradient(self, white: Floats) -> Floats:
+        """Half the gradient of `penalty`."""
+        return white
+
+
+@dataclass(frozen=True, eq=False)
+class GroupBlock(_Spherical):
+    """A grouping term. Under hierarchical centering (section 2.3) x is gamma, and has a prior mean.
+
+    The mean is the row `parent_codes` of block `parent` if there is one, and otherwise `centre @ b` if
+    there is a centre, where b holds the moved fixed effects. A parent leaves the linear predictor.
+    """
+
+    term: GroupTerm
+    centre: Floats | None = None  # (width, fixed effects), with a 1 at each coefficient's own fixed effect
+    parent: int | None = None
+    parent_codes: Ints | None = None
+    in_predictor: bool = True
+
+    @property
+    def size(self) -> int:
+        return self.term.size
+
+    def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
+        if not self.in_predictor:
+            return 0.0
+        if self.term.intercept_only:
+            return x[:, 0][self.term.codes]
+        return (x[self.term.codes] * self.term.values).sum(axis=1)
+
+    def pull_back(self, residual: Floats) -> Floats:
+        """The transpose of `predict`."""
+        return (
+            add_by_code(self.term.codes, self.term.values * residual[:, None], self.size) * self.in_predictor
+        )
+
+    def to_effects(self, x: Floats) -> Floats:
+        return x
+
+    def from_effects(self, effects: Floats) -> Floats:
+        return effects
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothBlock(_Spherical):
+    """A spline or surface: u = rotation @ x, and the moved fixed effects are beta + shift @ x."""
+
+    term: SmoothTerm
+    basis: Floats
+    rotation: Floats
+    shift: Floats
+
+    @property
+    def size(self) -> int:
+        return self.term.size
+
+    def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
+        return xp.matmul(self.basis, x[:, 0])
+
+    def pull_back(self, residual: Floats) -> Floats:
+        return (residual @ self.basis)[:, None]
+
+    def to_effects(self, x: Floats) -> Floats:
+        return (x[..., 0] @ self.rotation.T)[..., None]
+
+    def from_effects(self, effects: Floats) -> Floats:
+        return (effects[..., 0] @ self.rotation)[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class EigenIcarBlock(_Spherical):
+    """An ICAR term in its eigenbasis: u = term.eigenbasis @ x, which meets the constraints exactly."""
+
+    term: IcarTerm
+
+    @property
+    def size(self) -> int:
+        return self.term.rank
+
+    def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
+        return xp.matmul(self.term.eigenbasis, x[:, 0])[self.term.codes]
+
+    def pull_back(self, residual: Floats) -> Floats:
+        return (np.bincount(self.term.codes, residual, self.term.size) @ self.term.eigenbasis)[:, None]
+
+    def to_effects(self, x: Floats) -> Floats:
+        return (x[..., 0] @ self.term.eigenbasis.T)[..., None]
+
+    def from_effects(self, effects: Floats) -> Floats:
+        basis = self.term.eigenbasis
+        return (effects[..., 0] @ basis / (basis**2).sum(axis=0))[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class SparseIcarBlock:
+    """An ICAR term on many regions: u = H x, where H's orthonormal columns sum to zero in each component.
+
+    x sits at the `free` regions, with zero at each component's first region. A Householder reflection then
+    takes `weight` times the component's total from each region.
+    """
+
+    term: IcarTerm
+
+    @property
+    def size(self) -> int:
+        return self.term.rank
+
+    @cached_property
+    def free(self) -> Ints:
+        _, first, counts = np.unique(self.term.component, return_index=True, return_counts=True)
+        return np.setdiff1d(np.arange(self.term.size), first[counts > 1])
+
+    @cached_property
+    def weight(self) -> Floats:
+        count = np.bincount(self.term.component)[self.term.component]
+        weight = 1 / np.sqrt(count)
+        weight[self.free] = ((count > 1) / (count + np.sqrt(count)))[self.free]
+        return weight
+
+    def _totals(self, values: AnyArray, xp: Any = np) -> AnyArray:
+        component = self.term.component
+        if not component.any():
+            return values.sum(axis=-2, keepdims=True)
+        return add_by_code(component, values, int(component.max()) + 1, xp)[..., component, :]
+
+    def to_effects(self, x: AnyArray, xp: Any = np) -> AnyArray:
+        source = np.full(self.term.size, self.size)
+        source[self.free] = np.arange(self.size)
+        padded = xp.concatenate([x, xp.zeros_like(x[..., :1, :])], axis=-2)[..., source, :]
+        return padded - self.weight[:, None] * self._totals(padded, xp)
+
+    def from_effects(self, effects: Floats) -> Floats:
+        return (effects - self._totals(self.weight[:, None] * effects))[..., self.free, :]
+
+    def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
+        return self.to_effects(x, xp)[:, 0][self.term.codes]
+
+    def pull_back(self, residual: Floats) -> Floats:
+        return self.from_effects(np.bincount(self.term.codes, residual, self.term.size)[:, None])
+
+    def penalty(self, white: AnyArray, xp: Any = np) -> AnyArray:
+        """Equation 4."""
+        u, (a, b) = self.to_effects(white, xp)[:, 0], self.term.edges.T
+        return ((u[a] - u[b]) ** 2).sum() + (u[self.term.islands] ** 2).sum()
+
+    def penalty_gradient(self, white: Floats) -> Floats:
+        u, (a, b) = self.to_effects(white), self.term.edges.T
+        pull = add_by_code(a, u[a] - u[b], len(u)) - add_by_code(b, u[a] - u[b], len(u))
+        pull[self.term.islands] = u[self.term.islands]
+        return self.from_effects(pull)
+
+
+Block: TypeAlias = GroupBlock | SmoothBlock | EigenIcarBlock | SparseIcarBlock
+
+
+def icar_block(term: IcarTerm) -> EigenIcarBlock | SparseIcarBlock:
+    return EigenIcarBlock(term) if term.size <= DENSE_ICAR_LIMIT else SparseIcarBlock(term)
+
+
+def smooth_block(term: SmoothTerm, fixed: Floats, orthogonalise: bool) -> SmoothBlock:
+    """With `orthogonalise`, the basis loses its least-squares fit on `fixed` and turns to its singular vectors."""
+    if not orthogonalise:
+        return SmoothBlock(term, term.basis, np.eye(term.size), np.zeros((fixed.shape[1], term.size)))
+    fit = np.linalg.lstsq(fixed, term.basis, rcond=None)[0]
+    residual = term.basis - fixed @ fit
+    rotation = np.linalg.svd(np.linalg.qr(residual, mode="r"))[2].T
+    return SmoothBlock(term, residual @ rotation, rotation, fit @ rotation)

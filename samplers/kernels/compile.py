@@ -1,0 +1,61 @@
+"""Numba, with the options and the disk cache that all kernels use."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
+_REORDER = {"contract", "reassoc", "nsz", "arcp"}
+
+
+@cache
+def _cache_folder(package: Path) -> str:
+    """A folder named for every source file that a kernel in `package` can call.
+
+    Numba checks only a function's own file, so would keep stale code after a callee's file changed. The
+    folder is the user's, since the installation may be read-only.
+    """
+    digest = hashlib.sha256()
+    for file in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
+        digest.update(file.read_bytes())
+    root = (
+        os.environ.get("NUMBA_CACHE_DIR")
+        or os.environ.get("XDG_CACHE_HOME")
+        or os.path.expanduser("~/.cache")
+    )
+    return os.path.join(root, "glmmbench", f"{package.name}-{digest.hexdigest()[:16]}")
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    config: Any = numba.config
+    if not config.DISABLE_JIT:
+        usual, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(Path(inspect.getfile(function)).parent)
+        with suppress(RuntimeError):  # nowhere is writable, so each process compiles for itself
+            compiled.enable_caching()
+        config.CACHE_DIR = usual
+    return cast(Function, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that releases the GIL."""
+    return _compile(function, fastmath=_REORDER)
+
+
+def hot_kernel(function: Function) -> Function:
+    """Compile a function without Numba's runtime: it counts no references, and cannot compile if it allocates."""
+    return _compile(function, fastmath=_REORDER, _nrt=False)
+
+
+def elementwise(function: Function) -> Function:
+    """Compile scalar arithmetic in the order written, to be inlined in loops that then vectorise."""
+    return _compile(function, fastmath={"contract"}, forceinline=True)

@@ -1,0 +1,2 @@
+name: ars
+adapter: samplers.componentwise:Ars

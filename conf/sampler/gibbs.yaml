@@ -1,0 +1,2 @@
+name: gibbs
+adapter: samplers.componentwise:Gibbs

@@ -1,0 +1,2 @@
+name: slice
+adapter: samplers.componentwise:Slice

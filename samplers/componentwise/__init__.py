@@ -1,0 +1,41 @@
+"""The samplers of section 3, which draw one coefficient at a time from equation 9.
+
+They share the sweep and the variance update, and differ only in how they draw.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from samplers.interface import Draws, Job
+
+
+@dataclass(frozen=True)
+class _Componentwise:
+    method: ClassVar[str]
+    centerings: ClassVar[tuple[str, ...]] = ("hierarchical", "none", "noncentered")
+
+    def sample(self, job: Job) -> Draws:
+        with job.clock("setup"):
+            from samplers.componentwise import chains
+        return chains.sample(job, self.method)
+
+
+@dataclass(frozen=True)
+class Gibbs(_Componentwise):
+    """Metropolis within Gibbs, with each coefficient's step tuned in warm-up."""
+
+    method = "metropolis"
+
+
+@dataclass(frozen=True)
+class Ars(_Componentwise):
+    """Gibbs sampling by Gilks and Wild's adaptive rejection."""
+
+    method = "ars"
+
+
+@dataclass(frozen=True)
+class Slice(_Componentwise):
+    """Neal's slice sampler, stepping out and shrinking, with widths tuned in warm-up."""
+
+    method = "slice"

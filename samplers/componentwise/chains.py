@@ -1,0 +1,77 @@
+"""Running the compiled sweep for a job's chains."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from problems.blocks import SmoothBlock
+from problems.model import Parameters, split_covariances
+from problems.posterior import Posterior
+from problems.starts import stack
+from samplers.componentwise.line import TALLY
+from samplers.componentwise.moves import build_moves, coefficient_slices
+from samplers.componentwise.state import State, new_state
+from samplers.componentwise.sweep import METHODS, Trace, advance
+from samplers.interface import Draws, Job
+
+_PIECES = 8  # of each phase of a chain; between them, progress is reported and an interrupt is noticed
+
+
+def sample(job: Job, method: str) -> Draws:
+    budget, code = job.budget, METHODS.index(method)
+    with job.clock("warmup"):
+        # Not job.posterior, which factorises each ICAR term: these samplers move regions directly.
+        posterior = Posterior(job.model, job.centering, job.orthogonalise)
+        moves, terms = build_moves(posterior)
+    total = budget.warmup + budget.draws * budget.thin
+    chains, rows = [], 0.0
+    for chain in range(budget.chains):
+        rng, state = job.rng(chain), new_state(posterior, moves, job.start(chain))
+        trace = new_trace(job, posterior, state)
+        with job.clock("setup"):
+            advance(moves, terms, state, trace, code, 0, 0, rng)  # compiles, or loads from the disk cache
+        for phase, first, last in (("warmup", 0, budget.warmup), ("sampling", budget.warmup, total)):
+            for begin, end in pairwise(np.linspace(first, last, _PIECES + 1).astype(int).tolist()):
+                with job.clock(phase):
+                    advance(moves, terms, state, trace, code, begin, end, rng)
+                if not np.isfinite(state.coefficients).all():
+                    raise FloatingPointError(
+                        f"Chain {chain + 1} reached a point where the density overflows."
+                    )
+                job.progress((chain + end / total) / budget.chains)
+        chains.append(_parameters(posterior, state, trace))
+        rows += float(state.work[TALLY, 0])
+    return Draws(stack(chains), job.effects_every, evaluations={"likelihood": rows / job.model.rows})
+
+
+def new_trace(job: Job, posterior: Posterior, state: State) -> Trace:
+    budget, every = job.budget, np.arange(len(state.coefficients))
+    pairs = zip(posterior.blocks, coefficient_slices(job.model), strict=True)
+    smooths = [every[part] for block, part in pairs if isinstance(block, SmoothBlock)]
+    always = np.concatenate([every[posterior.fixed_slice], *smooths])
+    return Trace(
+        warmup=budget.warmup,
+        thin=budget.thin,
+        effects_every=job.effects_every,
+        always=always,
+        dense=np.empty((budget.draws, len(always))),
+        whole=np.empty((len(range(0, budget.draws, job.effects_every)), len(every))),
+        factors=np.empty((budget.draws, state.factors.size)),
+    )
+
+
+def _parameters(posterior: Posterior, state: State, trace: Trace) -> Parameters:
+    draws = len(trace.dense)
+    factors = trace.factors.reshape(draws, *state.factors.shape)
+    covariances, effects = [], []
+    for number, part in enumerate(coefficient_slices(posterior.model)):
+        block = posterior.blocks[number]
+        factor = factors[:, number, : block.term.width, : block.term.width]
+        covariances.append(factor @ factor.swapaxes(1, 2))
+        if isinstance(block, SmoothBlock):
+            first = np.searchsorted(trace.always, part.start)
+            effects.append(block.to_effects(trace.dense[:, first : first + block.size, None]))
+        else:
+            effects.append(trace.whole[:, part].reshape(-1, block.term.size, block.term.width))
+    beta = trace.dense[:, posterior.fixed_slice]
+    return Parameters(beta, *split_covariances(covariances, (draws,)), tuple(effects))

@@ -1,0 +1,116 @@
+"""The conditional of one term's covariance, through its lower Cholesky factor L.
+
+Matrices may be larger than the term's width; only their leading block is used.
+"""
+
+import math
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from problems.arrays import Floats
+from samplers.componentwise.line import Line, log_density
+from samplers.componentwise.slicing import slice_sampler
+from samplers.kernels.compile import hot_kernel
+
+_POWER, _INVERSE_SQUARE, _SQUARE, _LINEAR, _T_WEIGHT, _T_RATE, _UPPER, _LOG_DET = range(8)  # as in PriorForm
+
+
+class Entry(NamedTuple):
+    """One entry of L given the rest, and given either the effects u or, if non-centered, z = L^-1 u."""
+
+    factor: Floats
+    inverse: Floats  # scratch space
+    form: Floats
+    width: int
+    row: int
+    column: int
+    origin: float  # the entry's current value
+    noncentered: bool
+    line: Line  # if non-centered: the likelihood as the entry changes
+    scatter: Floats  # otherwise: the sum of u u' over
+    rank: int  # this many independent levels
+
+
+@hot_kernel
+def invert_lower(factor: Floats, width: int, inverse: Floats) -> None:
+    for row in range(width):
+        for column in range(width):
+            total = 1.0 if row == column else 0.0
+            for k in range(column, row):
+                total -= factor[row, k] * inverse[k, column]
+            inverse[row, column] = total / factor[row, row]
+
+
+@hot_kernel
+def log_prior(factor: Floats, inverse: Floats, width: int, form: Floats) -> float:
+    """A PriorForm as a density of L. The Jacobian from sds and correlations is prod L_ii^(q - i) / sd_i^q."""
+    total = 0.0
+    for i in range(width):
+        variance = precision = 0.0
+        for k in range(width):
+            variance += factor[i, k] * factor[i, k]
+            precision += inverse[k, i] * inverse[k, i]
+        sd = math.sqrt(variance)
+        if not sd < form[_UPPER]:
+            return -math.inf
+        total += (2 * form[_LOG_DET] - form[_POWER] - width) * math.log(sd)
+        total += (width - i - 2 * form[_LOG_DET]) * math.log(factor[i, i])
+        total -= form[_INVERSE_SQUARE] * (precision if form[_LOG_DET] else 1.0 / variance)
+        total -= form[_SQUARE] * variance + form[_LINEAR] * sd
+        total -= form[_T_WEIGHT] * math.log1p(form[_T_RATE] * variance)
+    return total
+
+
+@hot_kernel
+def stepped(origin: float, step: float, diagonal: bool) -> float:
+    """A diagonal entry moves on the log scale."""
+    return origin * math.exp(step) if diagonal else origin + step
+
+
+@hot_kernel
+def _entry_density(entry: Entry, step: float) -> float:
+    factor, inverse, width, diagonal = entry.factor, entry.inverse, entry.width, entry.row == entry.column
+    value = stepped(entry.origin, step, diagonal)
+    factor[entry.row, entry.column] = value
+    invert_lower(factor, width, inverse)
+    total = log_prior(factor, inverse, width, entry.form) + (step if diagonal else 0.0)
+    if entry.noncentered:
+        return total + log_density(entry.line, value - entry.origin)
+    for i in range(width):
+        total -= entry.rank * math.log(factor[i, i])
+        for j in range(i + 1):
+            for k in range(i + 1):
+                total -= 0.5 * inverse[i, j] * entry.scatter[j, k] * inverse[i, k]
+    return total
+
+
+entry_step = slice_sampler(_entry_density)
+
+
+@hot_kernel
+def draw_conjugate(
+    factor: Floats, squares: Floats, width: int, rank: int, form: Floats, rng: Generator
+) -> None:
+    """An inverse Wishart draw (section 2.2) by Bartlett's decomposition. It overwrites the scatter, squares[0]."""
+    root, bartlett, inverse = squares[0], squares[1], squares[2]
+    freedom = form[_POWER] - 1 + rank
+    for row in range(width):
+        root[row, row] += 2 * form[_INVERSE_SQUARE]
+        for column in range(row + 1):
+            total = root[row, column]
+            for k in range(column):
+                total -= root[row, k] * root[column, k]
+            if column < row:
+                root[row, column] = total / root[column, column]
+                bartlett[row, column] = rng.standard_normal()
+            else:
+                root[row, row] = math.sqrt(total)
+                bartlett[row, row] = math.sqrt(2 * rng.standard_gamma((freedom - width + 1 + row) / 2))
+    invert_lower(bartlett, width, inverse)
+    for row in range(width):
+        for column in range(row + 1):
+            total = 0.0
+            for k in range(column, row + 1):
+                total += root[row, k] * inverse[k, column]
+            factor[row, column] = total

@@ -1,0 +1,184 @@
+"""Equation 9: the log posterior along one direction, as a function of the step from the current point.
+
+A predictor array has rows ETA, RATE (e^eta, kept current beside eta) and TRIALS. A column's rows are gathered
+into a work array once, so that each evaluation is a loop over contiguous memory.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.arrays import AnyArray, Floats
+from samplers.kernels.compile import hot_kernel
+from samplers.kernels.elementary import exp, softplus
+
+POISSON, BERNOULLI, BINOMIAL = range(3)
+ETA, RATE, TRIALS, COLUMN, MOVED_RATE, TALLY = range(6)  # work[TALLY, 0] counts the rows evaluated
+
+_TAME = 1e40  # a rate within this factor of 1 can be multiplied by a saturated exponential without harm
+_LARGEST_PRODUCT = 1e250  # less than a tame rate times a saturated exponential
+_SHORT = 32  # rows that are not worth vectorising
+_FACTORS = 64  # Bernoulli terms that share one logarithm
+
+
+class Line(NamedTuple):
+    """log f(step) = linear step - precision step^2 / 2 - sum of trials b(eta + column step)."""
+
+    work: Floats
+    length: int
+    family: int
+    tame: bool  # every rate is moderate
+    uniform: bool  # the column holds one value
+    linear: float
+    precision: float
+
+
+def new_predictor(eta: Floats, trials: Floats) -> Floats:
+    return np.array([eta, np.exp(np.clip(eta, -700, 700)), trials])
+
+
+def new_work(rows: int) -> Floats:
+    return np.zeros((TALLY + 1, rows))
+
+
+@hot_kernel
+def gather(
+    work: Floats,
+    predictor: Floats,
+    family: int,
+    rows: AnyArray,
+    column: Floats,
+    run_ends: AnyArray,
+    linear: float,
+    precision: float,
+) -> Line:
+    """The line for a column. `run_ends` delimits its runs of equal values, or is empty if those are many."""
+    work[TALLY, 0] += len(rows)
+    uniform = len(run_ends) == 1
+    if family == POISSON and len(run_ends):
+        # The rows of a run act as one, through the sum of their rates.
+        tame, begin = True, 0
+        for run in range(len(run_ends)):
+            total = 0.0
+            for row in rows[begin : run_ends[run]]:
+                total += predictor[RATE, row]
+            work[RATE, run], work[COLUMN, run] = total, column[begin]
+            tame &= 1 / _TAME < total < _TAME
+            begin = run_ends[run]
+        if tame:
+            return Line(work, len(run_ends), family, True, uniform, linear, precision)
+    wild = 0
+    for i in range(len(rows)):
+        rate = predictor[RATE, rows[i]]
+        work[ETA, i], work[RATE, i], work[COLUMN, i] = predictor[ETA, rows[i]], rate, column[i]
+        wild += (rate < 1 / _TAME) | (rate > _TAME)
+    if family == BINOMIAL:
+        for i in range(len(rows)):
+            work[TRIALS, i] = predictor[TRIALS, rows[i]]
+    return Line(work, len(rows), family, wild == 0, uniform, linear, precision)
+
+
+@hot_kernel
+def _cumulant(line: Line, step: float) -> float:
+    """The sum of trials b(eta + column step)."""
+    work, length = line.work, line.length
+    rate, column, moved = work[RATE], work[COLUMN], work[MOVED_RATE]
+    if not line.tame:
+        for i in range(length):
+            moved[i] = exp(work[ETA, i] + column[i] * step)
+    elif line.uniform or step == 0.0:
+        ratio = 1.0 if step == 0.0 else exp(column[0] * step)
+        for i in range(length):
+            moved[i] = rate[i] * ratio
+    else:
+        for i in range(length):
+            moved[i] = rate[i] * exp(column[i] * step)
+
+    total = 0.0
+    if line.family == POISSON:
+        for i in range(length):
+            total += moved[i]
+    elif line.family == BINOMIAL:
+        for i in range(length):
+            total += work[TRIALS, i] * softplus(work[ETA, i] + column[i] * step)
+    else:
+        for begin in range(0, length, _FACTORS):
+            part, product = moved[begin : min(begin + _FACTORS, length)], 1.0
+            for i in range(len(part)):
+                product *= 1.0 + part[i]
+            if product < _LARGEST_PRODUCT:
+                total += math.log(product)
+            else:
+                for i in range(begin, begin + len(part)):
+                    eta = work[ETA, i] + column[i] * step
+                    total += max(eta, 0.0) + math.log1p(math.exp(-abs(eta)))
+    return total
+
+
+@hot_kernel
+def log_density(line: Line, step: float) -> float:
+    """log f(step), up to a constant. It leaves the rates at that step for `derivatives`."""
+    work, prior = line.work, step * (line.linear - 0.5 * line.precision * step)
+    if step != 0.0:
+        work[TALLY, 0] += line.length
+    if line.tame and line.uniform and line.length <= _SHORT:  # most random intercepts: one exponential
+        ratio = 1.0 if step == 0.0 else exp(work[COLUMN, 0] * step)
+        if line.family == POISSON and line.length == 1:
+            work[MOVED_RATE, 0] = work[RATE, 0] * ratio
+            return prior - work[RATE, 0] * ratio
+        if line.family == BERNOULLI:
+            product = 1.0
+            for i in range(line.length):
+                moved = work[RATE, i] * ratio
+                work[MOVED_RATE, i] = moved
+                product *= 1.0 + moved
+                if product > _LARGEST_PRODUCT:
+                    break
+            else:
+                return prior - math.log(product)
+    return prior - _cumulant(line, step)
+
+
+@hot_kernel
+def derivatives(line: Line, step: float) -> tuple[float, float]:
+    """The slope of log f and minus its second derivative, at the step last given to `log_density`."""
+    column, moved, trials = line.work[COLUMN], line.work[MOVED_RATE], line.work[TRIALS]
+    first = second = 0.0
+    if line.family == POISSON:
+        for i in range(line.length):
+            first += column[i] * moved[i]
+            second += column[i] * column[i] * moved[i]
+    else:
+        for i in range(line.length):
+            failure = 1.0 / (1.0 + moved[i])
+            share = column[i] * (1.0 - failure) * (trials[i] if line.family == BINOMIAL else 1.0)
+            first += share
+            second += share * column[i] * failure
+    return line.linear - line.precision * step - first, line.precision + second
+
+
+@hot_kernel
+def take_step(
+    work: Floats, predictor: Floats, rows: AnyArray, column: Floats, run_ends: AnyArray, step: float
+) -> None:
+    """Bring the predictor up to date after a step along the line that was last gathered."""
+    if len(run_ends) == 0:
+        moved = work[MOVED_RATE]
+        for i in range(len(rows)):
+            moved[i] = exp(work[ETA, i] + column[i] * step)
+        for i in range(len(rows)):
+            predictor[ETA, rows[i]] += column[i] * step
+            predictor[RATE, rows[i]] = moved[i]
+    begin = 0
+    for end in run_ends:
+        change = column[begin] * step
+        ratio = exp(change)
+        for row in rows[begin:end]:
+            eta = predictor[ETA, row] + change
+            predictor[ETA, row] = eta
+            if abs(eta) + abs(change) < 600.0:
+                predictor[RATE, row] *= ratio
+            else:
+                predictor[RATE, row] = math.exp(min(max(eta, -700.0), 700.0))
+        begin = end

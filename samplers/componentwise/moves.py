@@ -1,0 +1,244 @@
+"""The directions that a sweep moves along, as sparse tables for the compiled kernels.
+
+The state is always the model's own coefficients: beta, then each term's effects row by row (a smooth's are
+rotated if it is orthogonalised), then a zero. A centering only chooses the directions. Moving an intercept with
+gamma held fixed (section 2.3), for instance, raises beta and lowers every level's effect.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from problems.arrays import AnyArray, Floats, Ints
+from problems.blocks import Block, GroupBlock, SmoothBlock
+from problems.model import IcarTerm, Model, Term, consecutive
+from problems.posterior import Posterior
+from problems.priors import PriorForm
+
+UNIT_SLOT, BETA_SLOT, FIRST_TERM_SLOT = range(3)  # of the prior precisions; each term has widest^2 slots
+
+_PAIRINGS = 4  # successive sweeps pair an ICAR term's regions in this many different ways
+
+
+class Moves(NamedTuple):
+    """Move m owns entries `start[m]:start[m + 1]` of each table. The first moves are one for each coefficient."""
+
+    row_start: Ints
+    rows: AnyArray
+    column: Floats  # the change in those rows of the linear predictor for a unit step
+    run_start: Ints
+    run_ends: Ints  # where each run of equal values ends, in columns that have few
+    score: Floats  # (C'y)_k of equation 9
+    information: Floats  # roughly, the likelihood's curvature
+    entry_start: Ints
+    index: AnyArray  # coefficient `index` changes by `shift` for a unit step,
+    shift: Floats
+    slot: AnyArray  # and the log prior's slope is minus the sum of precision[slot] * pull * coefficient
+    pull: Floats
+    schedule: Ints  # sweep t makes the moves in row t modulo the number of rows
+
+
+class Terms(NamedTuple):
+    """What the variance update reads, with an entry for each term."""
+
+    first: Ints  # its first coefficient
+    size: Ints
+    width: Ints
+    rank: Ints
+    conjugate: AnyArray
+    first_turned: Ints  # its first move along the columns of its Cholesky factor, or -1 if it has none
+    form: Floats  # the fields of a PriorForm
+    edge_start: Ints
+    edges: Ints  # pairs of coefficients whose difference is penalised; an island is paired with the zero
+
+
+def coefficient_slices(model: Model) -> tuple[slice, ...]:
+    return consecutive([term.size * term.width for term in model.terms], model.fixed.shape[1])
+
+
+def rough_weights(model: Model) -> Floats:
+    """A guess at each row's variance. Warm-up corrects the step sizes that come from it."""
+    if not model.family.logit:
+        return model.y + 0.5
+    chance = (model.y + 0.5) / (model.trials + 1)
+    return model.trials * chance * (1 - chance)
+
+
+def build_moves(posterior: Posterior) -> tuple[Moves, Terms]:
+    model, parts = posterior.model, coefficient_slices(posterior.model)
+    designs = [sparse.csc_array(posterior.fixed), *(_design(block) for block in posterior.blocks)]
+    design, unit = sparse.hstack(designs, format="csc"), _unit_directions(posterior, parts)
+    design.eliminate_zeros()
+    directions, columns, count = [unit], [design], unit.shape[1]
+    schedule = [np.tile(np.arange(model.fixed.shape[1]), (_PAIRINGS, 1))]
+    for term, part in zip(model.terms, parts, strict=True):
+        if isinstance(term, IcarTerm):
+            pairs = _region_pairs(term)
+            directions.append(unit[:, part] @ pairs)
+            columns.append(design[:, part] @ pairs)
+            schedule.append(count + np.arange(pairs.shape[1]).reshape(_PAIRINGS, -1))
+            count += pairs.shape[1]
+        elif not _turns(posterior, term):
+            schedule.append(np.tile(np.arange(part.start, part.stop), (_PAIRINGS, 1)))
+    entries = _prior_entries(model, parts, sparse.hstack(directions, format="csr"))
+
+    # Non-centered slopes move along the columns of a Cholesky factor. `turn_moves` fills these tables in.
+    first_turned, fixed_count = np.full(len(parts), -1), count
+    for number, (term, part) in enumerate(zip(model.terms, parts, strict=True)):
+        if _turns(posterior, term):
+            level = sparse.kron(sparse.eye_array(term.size), np.ones((term.width, term.width)), format="csc")
+            columns.append(abs(design[:, part]) @ level)
+            index, move = level.nonzero()
+            zero = np.zeros(len(move))
+            entries.append(np.array([count + move, part.start + index, zero, zero + UNIT_SLOT, zero]))
+            schedule.append(np.tile(count + np.arange(level.shape[1]), (_PAIRINGS, 1)))
+            first_turned[number], count = count, count + level.shape[1]
+
+    table = np.concatenate(entries, axis=1)
+    move, index, shift, slot, pull = np.ascontiguousarray(table[:, np.lexsort((table[1], table[0]))])
+    matrix = sparse.hstack(columns, format="csc")
+    moves = Moves(
+        matrix.indptr.astype(np.int64),
+        *_runs(matrix, fixed_count),
+        score=model.y @ matrix,
+        information=rough_weights(model) @ matrix.power(2),
+        entry_start=np.searchsorted(move, np.arange(count + 1)),
+        index=index.astype(np.uint32),
+        shift=shift,
+        slot=slot.astype(np.uint32),
+        pull=pull,
+        schedule=np.ascontiguousarray(np.hstack(schedule)),
+    )
+    return moves, _terms(posterior, parts, first_turned, unit.shape[1])
+
+
+def widest(model: Model) -> int:
+    return max((term.width for term in model.terms), default=1)
+
+
+def _turns(posterior: Posterior, term: Term) -> bool:
+    return posterior.noncentered and term.width > 1
+
+
+def _design(block: Block) -> sparse.csc_array:
+    if isinstance(block, SmoothBlock):
+        return sparse.csc_array(block.basis)
+    term = block.term
+    values = (
+        block.term.values * block.in_predictor if isinstance(block, GroupBlock) else np.ones(len(term.codes))
+    )
+    columns = (term.codes[:, None] * term.width + np.arange(term.width)).ravel()
+    rows = np.repeat(np.arange(len(term.codes)), term.width)
+    return sparse.csc_array(
+        (values.ravel(), (rows, columns)), shape=(len(term.codes), term.size * term.width)
+    )
+
+
+def _unit_directions(posterior: Posterior, parts: tuple[slice, ...]) -> sparse.csc_array:
+    """Column k is the change in the state when the centering's kth coordinate rises by one."""
+    size = parts[-1].stop if parts else posterior.fixed_slice.stop
+    every = np.arange(size)
+    entries = [(every, every, np.ones(size))]
+    for block, part in zip(posterior.blocks, parts, strict=True):
+        if isinstance(block, SmoothBlock):
+            fixed, own = np.nonzero(block.shift)
+            entries.append((fixed, part.start + own, -block.shift[fixed, own]))
+        elif isinstance(block, GroupBlock) and block.parent is not None and block.parent_codes is not None:
+            width = block.term.width
+            parents = parts[block.parent].start + block.parent_codes[:, None] * width + np.arange(width)
+            entries.append((every[part], parents.ravel(), -np.ones(parents.size)))
+        elif isinstance(block, GroupBlock) and block.centre is not None:
+            own, fixed = np.nonzero(np.tile(block.centre, (block.size, 1)))
+            entries.append((part.start + own, fixed, -np.ones(len(own))))
+    rows, columns, values = (np.concatenate(field) for field in zip(*entries, strict=True))
+    return sparse.csc_array((values, (rows, columns)), shape=(size, size))
+
+
+def _region_pairs(term: IcarTerm) -> sparse.csc_array:
+    """Moves that raise one region and lower another of its component, so keep its sum. An island moves alone.
+
+    Each pairing is a random path through every component, so its moves span all that the constraints allow.
+    """
+    rng, identity = np.random.default_rng(0), sparse.eye_array(term.size, format="csc")
+    pairings = []
+    for _ in range(_PAIRINGS):
+        path = np.lexsort((rng.random(term.size), term.component))
+        joined = np.flatnonzero(np.diff(term.component[path]) == 0)
+        pairings += [identity[:, path[joined]] - identity[:, path[joined + 1]], identity[:, term.islands]]
+    return sparse.hstack(pairings, format="csc")
+
+
+def _structure(term: Term) -> sparse.csr_array:
+    """The prior precision between levels, for a unit variance (equation 4 for an ICAR term)."""
+    if not isinstance(term, IcarTerm):
+        return sparse.eye_array(term.size, format="csr")
+    adjacent = sparse.csr_array((np.ones(len(term.edges)), tuple(term.edges.T)), shape=(term.size, term.size))
+    adjacent = adjacent + adjacent.T
+    return sparse.diags_array(np.maximum(adjacent.sum(axis=1), 1.0), format="csr") - adjacent
+
+
+def _prior_entries(model: Model, parts: tuple[slice, ...], directions: sparse.csr_array) -> list[Floats]:
+    """Rows of move, index, shift, slot and pull. No move changes more than one of a term's columns."""
+    beta = directions[: model.fixed.shape[1]].tocoo()
+    entries = [np.array([beta.col, beta.row, beta.data, np.full(beta.nnz, BETA_SLOT), beta.data])]
+    side = widest(model)
+    for number, (term, part) in enumerate(zip(model.terms, parts, strict=True)):
+        for moved in range(term.width):
+            shifts = directions[part.start + moved : part.stop : term.width]
+            both = (_structure(term) @ shifts + 1j * shifts).tocoo()  # two matrices on one pattern
+            for other in range(term.width):
+                index = part.start + both.row * term.width + other
+                slot = np.full(both.nnz, FIRST_TERM_SLOT + (number * side + other) * side + moved)
+                entries.append(
+                    np.array([both.col, index, both.data.imag * (other == moved), slot, both.data.real])
+                )
+    return entries
+
+
+def _runs(matrix: sparse.csc_array, fixed_count: int) -> tuple[AnyArray, Floats, Ints, Ints]:
+    """Rows, column, run_start and run_ends. A column with few distinct values is sorted by them."""
+    lengths = np.diff(matrix.indptr)
+    move = np.repeat(np.arange(len(lengths)), lengths)
+    order = np.lexsort((matrix.data, move))
+    last = (np.diff(matrix.data[order], append=np.nan) != 0) | (np.diff(move, append=-1) != 0)
+    runs = np.bincount(move[last], minlength=len(lengths))
+    few = runs <= np.maximum(lengths // 8, 2)
+    few[fixed_count:] = False
+    order = np.where(few[move], order, np.arange(len(move)))
+    ends = np.flatnonzero(last & few[move])
+    run_start = np.concatenate([[0], np.cumsum(runs * few)])
+    return (
+        matrix.indices[order].astype(np.uint32),
+        matrix.data[order],
+        run_start,
+        ends + 1 - matrix.indptr[move[ends]],
+    )
+
+
+def _is_conjugate(form: PriorForm, width: int) -> bool:
+    """Whether the prior is inverse Wishart or, what is the same for one coefficient, inverse gamma."""
+    log_det = form.log_det if width == 1 else (form.power + width) / 2
+    return form.inverse_square > 0 and form == PriorForm(form.power, form.inverse_square, log_det=log_det)
+
+
+def _terms(posterior: Posterior, parts: tuple[slice, ...], first_turned: Ints, zero: int) -> Terms:
+    terms, none = posterior.model.terms, np.empty((0, 2), dtype=np.int64)
+    edges = [none]
+    for term, part in zip(terms, parts, strict=True):
+        if isinstance(term, IcarTerm):
+            alone = np.column_stack([part.start + term.islands, np.full(len(term.islands), zero)])
+            edges.append(np.vstack([part.start + term.edges, alone]))
+        else:
+            edges.append(none)
+    return Terms(
+        first=np.array([part.start for part in parts], dtype=np.int64),
+        size=np.array([term.size for term in terms], dtype=np.int64),
+        width=np.array([term.width for term in terms], dtype=np.int64),
+        rank=np.array([block.size for block in posterior.blocks], dtype=np.int64),
+        conjugate=np.array([_is_conjugate(t.prior.form(t.width), t.width) for t in terms], dtype=np.bool_),
+        first_turned=first_turned,
+        form=np.array(posterior.forms, dtype=np.float64).reshape(-1, len(PriorForm._fields)),
+        edge_start=np.cumsum([len(part) for part in edges]),
+        edges=np.ascontiguousarray(np.vstack(edges), dtype=np.int64),
+    )

@@ -1,0 +1,70 @@
+"""What a chain changes as it runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.arrays import AnyArray, Floats
+from problems.blocks import SmoothBlock
+from problems.model import Parameters
+from problems.posterior import Posterior
+from samplers.componentwise import line
+from samplers.componentwise.moves import BETA_SLOT, FIRST_TERM_SLOT, UNIT_SLOT, Moves, rough_weights, widest
+from samplers.componentwise.rejection import new_hull
+
+_FIRST_WIDTH = 3.3  # in conditional sds: near the best for both Metropolis and slice steps
+
+
+class State(NamedTuple):
+    family: int
+    noncentered: bool
+    fixed_count: int
+    response: Floats  # y, and each row's rough weight
+    every_row: AnyArray
+
+    coefficients: Floats
+    predictor: Floats
+    factors: Floats  # (terms, widest, widest): each covariance's Cholesky factor
+    precisions: Floats  # by slot
+
+    widths: Floats  # by move; tuned in warm-up, as are
+    factor_widths: Floats
+
+    work: Floats
+    hull: Floats
+    squares: Floats  # three matrices of scratch space
+    column: Floats  # scratch space, an entry a row
+    direction: Floats  # scratch space, an entry a coefficient
+
+
+def new_state(posterior: Posterior, moves: Moves, start: Parameters) -> State:
+    model, side = posterior.model, widest(posterior.model)
+    effects = [
+        (block.from_effects(u) if isinstance(block, SmoothBlock) else u).ravel()
+        for block, u in zip(posterior.blocks, start.effects, strict=True)
+    ]
+    coefficients = np.concatenate([start.beta, *effects, [0.0]])
+    factors = np.zeros((len(model.terms), side, side))
+    for number, term in enumerate(model.terms):
+        factors[number, : term.width, : term.width] = np.linalg.cholesky(model.covariance(start, number))
+    precisions = np.zeros(FIRST_TERM_SLOT + factors.size)  # each sweep begins by setting the terms' slots
+    precisions[[UNIT_SLOT, BETA_SLOT]] = 1.0, model.beta_sd**-2
+    logit = line.BERNOULLI if np.all(model.trials == 1) else line.BINOMIAL
+    return State(
+        family=logit if model.family.logit else line.POISSON,
+        noncentered=posterior.noncentered,
+        fixed_count=len(start.beta),
+        response=np.array([model.y, rough_weights(model)]),
+        every_row=np.arange(model.rows, dtype=np.uint32),
+        coefficients=coefficients,
+        predictor=line.new_predictor(model.linear_predictor(start), model.trials),
+        factors=factors,
+        precisions=precisions,
+        widths=np.full(len(moves.score), _FIRST_WIDTH),
+        factor_widths=np.ones_like(factors),
+        work=line.new_work(model.rows),
+        hull=new_hull(),
+        squares=np.zeros((3, side, side)),
+        column=np.zeros(model.rows),
+        direction=np.zeros_like(coefficients),
+    )

@@ -1,0 +1,103 @@
+"""One Gibbs sweep (section 3): each coefficient from equation 9, then each covariance."""
+
+import math
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from problems.arrays import Floats, Ints
+from samplers.componentwise.line import gather, take_step
+from samplers.componentwise.metropolis import metropolis_growth, metropolis_step
+from samplers.componentwise.moves import Moves, Terms
+from samplers.componentwise.rejection import rejection_step
+from samplers.componentwise.slicing import slice_growth, slice_step
+from samplers.componentwise.state import State
+from samplers.componentwise.variances import set_precision, turn_moves, update_covariance
+from samplers.kernels.compile import hot_kernel
+
+METHODS = ("metropolis", "ars", "slice")
+_METROPOLIS, _ARS, _SLICE = range(3)
+
+
+class Trace(NamedTuple):
+    """Where a chain's draws go."""
+
+    warmup: int
+    thin: int
+    effects_every: int
+    always: Ints  # the coefficients that are kept at every draw, in
+    dense: Floats
+    whole: Floats  # all coefficients, at every `effects_every`th draw
+    factors: Floats  # flattened
+
+
+@hot_kernel
+def _update_coefficients(
+    moves: Moves, state: State, order: Ints, method: int, gain: float, rng: Generator
+) -> None:
+    coefficients, work, predictor = state.coefficients, state.work, state.predictor
+    for move in order:
+        entries = slice(moves.entry_start[move], moves.entry_start[move + 1])
+        index, shift, slot, pull = (
+            moves.index[entries],
+            moves.shift[entries],
+            moves.slot[entries],
+            moves.pull[entries],
+        )
+        linear, precision = moves.score[move], 0.0
+        for i in range(len(index)):
+            weight = state.precisions[slot[i]] * pull[i]
+            linear -= weight * coefficients[index[i]]
+            precision += weight * shift[i]
+
+        part = slice(moves.row_start[move], moves.row_start[move + 1])
+        rows, column = moves.rows[part], moves.column[part]
+        run_ends = moves.run_ends[moves.run_start[move] : moves.run_start[move + 1]]
+        if len(rows) == 0:  # the data reach this coefficient only through others, so it is normal
+            step = linear / precision + rng.standard_normal() / math.sqrt(precision)
+        else:
+            line = gather(work, predictor, state.family, rows, column, run_ends, linear, precision)
+            # The width follows the current variances, which is valid since this move leaves them alone.
+            width = state.widths[move] / math.sqrt(moves.information[move] + precision)
+            if method == _METROPOLIS:
+                step = metropolis_step(line, width, rng)
+                state.widths[move] *= metropolis_growth(step, gain)
+            elif method == _SLICE:
+                step = slice_step(line, width, rng)
+                state.widths[move] *= slice_growth(step, width, gain)
+            else:
+                step = rejection_step(line, state.hull, rng)
+        if step != 0.0:
+            take_step(work, predictor, rows, column, run_ends, step)
+            for i in range(len(index)):
+                coefficients[index[i]] += step * shift[i]
+        if math.isnan(step):
+            return
+
+
+@hot_kernel
+def advance(
+    moves: Moves, terms: Terms, state: State, trace: Trace, method: int, begin: int, end: int, rng: Generator
+) -> None:
+    """Make a chain's sweeps from `begin` to `end`. Widths are tuned during warm-up, and frozen after it."""
+    side = state.factors.shape[1]
+    for sweep in range(begin, end):
+        gain = (sweep + 3.0) ** -0.6 if sweep < trace.warmup else 0.0
+        for term in range(len(terms.first)):
+            set_precision(terms, state, term)
+            if terms.first_turned[term] >= 0:
+                turn_moves(moves, terms, state, term)
+        _update_coefficients(moves, state, moves.schedule[sweep % len(moves.schedule)], method, gain, rng)
+        for term in range(len(terms.first)):
+            update_covariance(moves, terms, state, term, gain, rng)
+
+        done = sweep + 1 - trace.warmup
+        if done > 0 and done % trace.thin == 0:
+            draw = done // trace.thin - 1
+            for i in range(len(trace.always)):
+                trace.dense[draw, i] = state.coefficients[trace.always[i]]
+            for i in range(trace.factors.shape[1]):
+                trace.factors[draw, i] = state.factors[i // (side * side), i // side % side, i % side]
+            if draw % trace.effects_every == 0:
+                for i in range(len(state.coefficients)):
+                    trace.whole[draw // trace.effects_every, i] = state.coefficients[i]

@@ -1,0 +1,126 @@
+"""The variance update of a sweep: conjugate where the prior and centering allow, and by slices otherwise."""
+
+from numpy.random import Generator
+
+from samplers.componentwise.covariances import Entry, draw_conjugate, entry_step, invert_lower, stepped
+from samplers.componentwise.line import Line, gather, take_step
+from samplers.componentwise.moves import BETA_SLOT, FIRST_TERM_SLOT, Moves, Terms
+from samplers.componentwise.slicing import slice_growth
+from samplers.componentwise.state import State
+from samplers.kernels.compile import hot_kernel
+
+
+@hot_kernel
+def set_precision(terms: Terms, state: State, term: int) -> None:
+    """Fill the term's slots from its Cholesky factor, whose inverse is left in squares[2]."""
+    width, side, inverse = terms.width[term], state.factors.shape[1], state.squares[2]
+    invert_lower(state.factors[term], width, inverse)
+    for a in range(width):
+        for b in range(width):
+            total = 0.0
+            for k in range(width):
+                total += inverse[k, a] * inverse[k, b]
+            state.precisions[FIRST_TERM_SLOT + (term * side + a) * side + b] = total
+
+
+@hot_kernel
+def turn_moves(moves: Moves, terms: Terms, state: State, term: int) -> None:
+    """After `set_precision`, point move (level, c) along column c of the factor: that is z's coordinate c."""
+    width, factor, inverse, column = terms.width[term], state.factors[term], state.squares[2], state.column
+    for level in range(terms.size[term]):
+        for c in range(width):
+            move = terms.first_turned[term] + level * width + c
+            begin, end = moves.row_start[move], moves.row_start[move + 1]
+            for i in range(begin, end):
+                column[moves.rows[i]] = 0.0
+            for k in range(width):
+                entry, unit = moves.entry_start[move] + k, terms.first[term] + level * width + k
+                moves.shift[entry], moves.pull[entry] = factor[k, c], inverse[c, k]
+                for i in range(moves.row_start[unit], moves.row_start[unit + 1]):
+                    column[moves.rows[i]] += factor[k, c] * moves.column[i]
+            score = information = 0.0
+            for i in range(begin, end):
+                row = moves.rows[i]
+                moves.column[i] = column[row]
+                score += column[row] * state.response[0, row]
+                information += column[row] * column[row] * state.response[1, row]
+            moves.score[move], moves.information[move] = score, information
+
+
+@hot_kernel
+def _set_scatter(terms: Terms, state: State, term: int) -> None:
+    """squares[0] becomes the sum of u u' over levels, or of squared differences over an ICAR term's edges."""
+    width, scatter, u = terms.width[term], state.squares[0], state.coefficients[terms.first[term] :]
+    if terms.edge_start[term] < terms.edge_start[term + 1]:
+        total = 0.0
+        for edge in range(terms.edge_start[term], terms.edge_start[term + 1]):
+            gap = state.coefficients[terms.edges[edge, 0]] - state.coefficients[terms.edges[edge, 1]]
+            total += gap * gap
+        scatter[0, 0] = total
+        return
+    for a in range(width):
+        for b in range(a + 1):
+            total = 0.0
+            for level in range(terms.size[term]):
+                total += u[level * width + a] * u[level * width + b]
+            scatter[a, b] = scatter[b, a] = total
+
+
+@hot_kernel
+def _scaling_line(moves: Moves, terms: Terms, state: State, term: int, a: int, b: int) -> Line:
+    """The line along which entry (a, b) of L moves u = L z. Its direction is left in the state."""
+    width, first, inverse = terms.width[term], terms.first[term], state.squares[2]
+    column, direction, coefficients = state.column, state.direction, state.coefficients
+    invert_lower(state.factors[term], width, inverse)
+    for i in range(len(column)):
+        column[i] = 0.0
+    for i in range(len(direction)):
+        direction[i] = 0.0
+    linear = precision = 0.0
+    for level in range(terms.size[term]):
+        z, move = 0.0, first + level * width + a
+        for k in range(b + 1):
+            z += inverse[b, k] * coefficients[first + level * width + k]
+        linear += z * moves.score[move]
+        for i in range(moves.row_start[move], moves.row_start[move + 1]):
+            column[moves.rows[i]] += z * moves.column[i]
+        for i in range(moves.entry_start[move], moves.entry_start[move + 1]):
+            direction[moves.index[i]] += z * moves.shift[i]
+    for i in range(state.fixed_count):  # an orthogonalised smooth takes beta with it
+        linear -= state.precisions[BETA_SLOT] * direction[i] * coefficients[i]
+        precision += state.precisions[BETA_SLOT] * direction[i] * direction[i]
+    no_runs = moves.run_ends[:0]
+    return gather(
+        state.work, state.predictor, state.family, state.every_row, column, no_runs, linear, precision
+    )
+
+
+@hot_kernel
+def update_covariance(
+    moves: Moves, terms: Terms, state: State, term: int, gain: float, rng: Generator
+) -> None:
+    width, rank, form, factor = terms.width[term], terms.rank[term], terms.form[term], state.factors[term]
+    if not state.noncentered:
+        _set_scatter(terms, state, term)
+        if terms.conjugate[term]:
+            draw_conjugate(factor, state.squares, width, rank, form, rng)
+            return
+    line = Line(state.work, 0, state.family, True, False, 0.0, 0.0)
+    scatter, inverse = state.squares[0], state.squares[2]
+    for a in range(width):
+        for b in range(a + 1):
+            if state.noncentered:
+                line = _scaling_line(moves, terms, state, term, a, b)
+            origin = factor[a, b]
+            entry = Entry(factor, inverse, form, width, a, b, origin, state.noncentered, line, scatter, rank)
+            span = state.factor_widths[term, a, b] * (1.0 if a == b else factor[a, a])
+            step = entry_step(entry, span, rng)
+            state.factor_widths[term, a, b] *= slice_growth(step, span, gain)
+            factor[a, b] = stepped(origin, step, a == b)
+            if state.noncentered:
+                change = factor[a, b] - origin
+                take_step(
+                    state.work, state.predictor, state.every_row, state.column, moves.run_ends[:0], change
+                )
+                for i in range(len(state.coefficients)):
+                    state.coefficients[i] += change * state.direction[i]

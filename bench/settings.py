@@ -1,0 +1,118 @@
+"""The entries of the configuration groups: built in, or in a user's YAML file."""
+
+import copy
+import re
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+import conf
+from problems.errors import InputError
+
+FOLDER = Path(conf.__file__).parent
+YAML_SUFFIXES = (".yaml", ".yml")
+
+
+class Entry(NamedTuple):
+    settings: dict[str, Any]
+    folder: Path  # where its relative paths start
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads scalars as YAML 1.2 does: 1e-3 is a number, and yes, 007 and 2020-01-01 are text."""
+
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for index, (key, _) in enumerate(node.value):
+            if key.value in keys[:index]:
+                raise yaml.MarkedYAMLError(None, None, f"{key.value!r} is given twice", key.start_mark)
+        return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
+
+
+for _tag, _pattern in {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9][0-9_]*)",
+    "float": r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?[0-9]+[eE][-+]?[0-9]+",
+    "merge": r"<<",
+}.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"(?:{_pattern})$"), None)
+
+
+def read_yaml(file: Path) -> dict[str, Any]:
+    try:
+        settings = yaml.load(file.read_bytes(), _Loader)
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{file}{line} is not valid YAML: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise InputError(f"{file} is not text in UTF-8.") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{file} must be a list of `key: value` lines.")
+    return settings
+
+
+@cache
+def names_in(group: str) -> tuple[str, ...]:
+    return tuple(sorted(file.stem for file in (FOLDER / group).glob("*.yaml")))
+
+
+@cache
+def _builtin(group: str, name: str) -> dict[str, Any]:
+    return read_yaml(FOLDER / group / f"{name}.yaml")
+
+
+def find_entry(group: str, name_or_path: str) -> Entry:
+    """A fresh copy of an entry's settings. A file without a `name` takes its own."""
+    if name_or_path.endswith(YAML_SUFFIXES):
+        file = Path(name_or_path).expanduser().absolute()
+        settings = read_yaml(file)
+        return Entry(settings | {"name": str(settings.get("name") or file.stem)}, file.parent)
+    if name_or_path not in names_in(group):
+        choices = ", ".join(names_in(group))
+        raise InputError(
+            f"Unknown {group} {name_or_path!r}. Choose from: {choices}, or the path of a .yaml file."
+        )
+    return Entry(copy.deepcopy(_builtin(group, name_or_path)), Path.cwd())
+
+
+def budget_settings(name_or_path: str, problem: str = "") -> dict[str, Any]:
+    """A budget as it applies to a problem. What a file leaves out is as in `standard`."""
+    settings = find_entry("budget", name_or_path).settings
+    special = settings.pop("by_problem", {}).get(problem, {})
+    return _builtin("budget", "standard") | settings | special
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings by dotted key."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
+
+
+def label(settings: Mapping[str, Any], defaults: Mapping[str, Any], silent: tuple[str, ...] = ()) -> str:
+    """The entry's name, then each setting that differs from its default."""
+    usual = flatten(defaults)
+    changed = (
+        f"{key}={as_text(value)}"
+        for key, value in sorted(flatten(settings).items())
+        if key not in ("name", *silent) and value != usual.get(key)
+    )
+    return " ".join([str(settings["name"]), *changed])
+
+
+def as_text(value: Any) -> str:
+    """A value as it is typed in an override."""
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(as_text, value))}]"
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -29,7 +29,7 @@ class Scripted:
             noise = np.array([job.rng(chain).normal(0, 0.1, shape) for chain in range(budget.chains)])
             for draw in range(1, budget.draws if rho else 0):
                 noise[:, draw] = rho * noise[:, draw - 1] + np.sqrt(1 - rho**2) * noise[:, draw]
-        if self.fault == "nan":
+        if self.fault == "nans":
             noise[0, 3] = np.nan
         divergences = budget.draws if self.fault == "diverge" else 0
         return job.draws(noise[:, :-1] if self.fault == "short" else noise, divergences)

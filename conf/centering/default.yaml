@@ -1,0 +1,2 @@
+name: default
+description: the one that suits each sampler

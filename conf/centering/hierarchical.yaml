@@ -1,0 +1,2 @@
+name: hierarchical
+description: move beta and gamma ~ N(beta, Sigma), as in section 2.3

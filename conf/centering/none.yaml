@@ -1,0 +1,2 @@
+name: none
+description: move beta and u ~ N(0, Sigma)

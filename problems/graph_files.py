@@ -9,9 +9,9 @@ import numpy as np
 from problems.errors import InputError
 from problems.graph import Graph, graph_of
 from problems.tables import ReadOptions, Table
-from problems.tables.cells import Cell, fold, label, listed, quoted, tidy, warn
+from problems.tables.cells import Cell, fold, label, listed, look_alikes, quoted, tidy, warn
 from problems.tables.delimited import split_text
-from problems.tables.grid import Grid, is_filled
+from problems.tables.grid import Grid, filled, first_filled, is_filled
 from problems.tables.layout import table_below_header, without_margins
 from problems.tables.numerals import is_number
 from problems.tables.options import DEFAULT_OPTIONS, option
@@ -23,6 +23,8 @@ _END_NAME = re.compile(
 )
 _SHORT_HEADERS = {("a", "b"), ("i", "j"), ("u", "v"), ("x", "y"), ("v1", "v2"), ("x1", "x2"), ("row", "col")}
 _WEIGHT_NAMES = frozenset({"w", "wt", "weight", "weights"})
+_NEIGHBOUR = re.compile(r"neighbou?r|adjacent|^to_|_to$")
+_SET_LAYOUT = f"Check the file, or set {option('delimiter')} or {option('header_row')}."
 _COUNT = re.compile(r"[0-9]{1,9}")
 
 
@@ -37,66 +39,66 @@ def read_graph(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTI
 
 
 def _edge_table(grid: Grid, options: ReadOptions) -> Table:
-    whole, grid = grid, without_margins(grid, options)
     if options.header_row is None:
-        for row, number in zip(whole.rows, whole.numbers, strict=True):
-            if number < grid.numbers[0] and sum(map(is_filled, row)) > 1 and not str(row[0]).startswith("#"):
-                warn(f"Line {number} of {grid.source} is taken as a title, not as an edge.")
+        grid = grid.only([i for i, row in enumerate(grid.rows) if str(row[0]).split()[:1] != ["#"]])
+    whole, grid = grid, without_margins(grid, options)
+    for row, number in zip(whole.rows, whole.numbers, strict=True):
+        if number < grid.numbers[0] and filled(row) > 1 and not options.header_row:
+            warn(f"{listed(row, 3)} at the top of {grid.source} is taken as a title, not as an edge.")
     has_header = _has_header(grid) if options.header_row is None else options.header_row > 0
-    if not has_header:  # a sheet's table may start in any column
-        margin = min(next(i for i, cell in enumerate(row) if is_filled(cell)) for row in grid.rows)
-        grid = replace(grid, rows=[row[margin:] for row in grid.rows])
+    if not has_header:  # drop the empty columns around a sheet's table, or after a trailing delimiter
+        left = min(map(first_filled, grid.rows))
+        right = max(len(row) - first_filled(row[::-1]) for row in grid.rows)
+        grid = replace(grid, rows=[row[left:right] for row in grid.rows])
     return table_below_header(grid, options, has_header)
 
 
 def _has_header(grid: Grid) -> bool:
     """Whether the first row names the columns. If that cannot be told, the user must say."""
-    top = grid.rows[0]
-    first = [label(cell) for cell in top if is_filled(cell)][:2]
+    top = [label(cell) for cell in grid.rows[0] if is_filled(cell)]
+    first, rest = top[:2], top[2:]
     if len(first) < 2:
-        raise InputError(
-            f"An edge needs two regions, but there is one cell in {grid.where(0)}. {_SET_LAYOUT}"
-        )
-    below = grid.rows[1:]
-    if below and not is_filled(top[0]) and all(is_filled(row[0]) for row in below):
+        raise InputError(f"An edge needs two regions, but {grid.where(0)} has one cell. {_SET_LAYOUT}")
+    below = [row for row in grid.rows if row != grid.rows[0]]
+    if below and not is_filled(grid.rows[0][0]) and all(is_filled(row[0]) for row in below):
         return True  # the blank above a column of row names
-    regions = {
-        label(cell) for row in below for cell in [*filter(is_filled, row)][: 2 + (len(row) > len(top))]
-    }
-    recurring = [name in regions for name in first]
-    folded = tuple(map(fold, first))
-    shapes = set(map(_shape, regions))
-    if all(map(is_number, first)):
-        if first == ["0", "1"] and not recurring[0]:
-            warn(
-                f"0 and 1 in {grid.where(0)} are taken as an edge. If they are a header, {_say_header(grid)}."
-            )
-        return False
-    if any(recurring):
-        if folded in _SHORT_HEADERS:
+    row_names = bool(below) and all(filled(row) == len(top) + 1 for row in below)
+    regions = {label(cell) for row in below for cell in [*filter(is_filled, row)][row_names : row_names + 2]}
+    if all(map(is_number, first)) or regions & set(first):
+        if tuple(map(fold, first)) in _SHORT_HEADERS or (first == ["0", "1"] and "0" not in regions):
             warn(
                 f"{listed(first)} in {grid.where(0)} are taken as an edge. If a header, {_say_header(grid)}."
             )
         return False
-    if all(map(_END_NAME.fullmatch, folded)) and not shapes & {
-        _shape(name) for name in first if name[-1].isdigit()
-    }:
-        return True
-    if not any(map(is_number, first)) and regions and all(map(is_number, regions)):
-        return True
-    if any(isinstance(cell, str) and fold(cell) in _WEIGHT_NAMES for cell in top[2:]):
-        return True
-    if folded in _SHORT_HEADERS and not any(len(name) == len(first[0]) for name in regions):
-        return True
-    if all(_shape(name) in shapes and any(map(str.isdigit, name)) for name in first):
+    shapes = set(map(_shape, regions))
+    if any(map(is_number, rest)) or all("#" in shape and shape in shapes for shape in map(_shape, first)):
         return False
+    if _are_column_names(top, regions):
+        return True
+    if regions and all(map(is_number, regions)) and not any(map(is_number, first)):
+        if any(map(str.isdigit, "".join(first))):
+            warn(f"{listed(first)} in {grid.where(0)} are taken as a header, not as an edge.")
+        return True
     raise InputError(
         f"Cannot tell whether {listed(first)} in {grid.where(0)} are a header or an edge. "
         f"For a header, {_say_header(grid)}; for an edge, set it to 0. Or head the columns 'from' and 'to'."
     )
 
 
-_SET_LAYOUT = f"Check the file, or set {option('delimiter')} or {option('header_row')}."
+def _are_column_names(top: list[str], regions: set[str]) -> bool:
+    """Whether a row reads like from,to or county,neighbour or tract_1,tract_2 or a,b above longer labels."""
+    first, second = map(fold, top[:2])
+    if (first, second) in _SHORT_HEADERS:
+        return all(is_number(region) or len(region) != len(first) for region in regions)
+    if sum(bool(_END_NAME.fullmatch(fold(name))) for name in top) > 1 or _WEIGHT_NAMES & set(
+        map(fold, top[2:])
+    ):
+        return True
+    stem = first[:-1]
+    numbered = len(stem) > 1 and stem == second[:-1] and first[-1] + second[-1] in ("12", "ab", "ij")
+    if numbered and not any(fold(region).startswith(stem) for region in regions):
+        return True
+    return bool(_NEIGHBOUR.search(second))
 
 
 def _say_header(grid: Grid) -> str:
@@ -105,7 +107,7 @@ def _say_header(grid: Grid) -> str:
 
 def _shape(cell: Cell) -> str:
     """A label with its digits masked: R07 and R12 are alike."""
-    return re.sub(r"[0-9]+", "0", label(cell))
+    return re.sub(r"[0-9]+", "#", label(cell))
 
 
 def _graph_of_edges(table: Table) -> Graph:
@@ -126,6 +128,11 @@ def _graph_of_edges(table: Table) -> Graph:
         raise InputError(f"{table.source} has no edge between two different regions.")
     if loops := sum(from_levels[a] == to_levels[b - len(from_levels)] for a, b in pairs.tolist()):
         warn(f"{table.source} joins a region to itself in {loops} of its rows; these are ignored.")
+    if alike := look_alikes(graph.labels):
+        warn(f"{table.source} has {listed(alike)}; they are taken as different regions.")
+    odd = [region for region in graph.labels if not is_number(region)]
+    if 0 < 10 * len(odd) <= len(graph.labels):
+        warn(f"The regions of {table.source} are numbers, except for {listed(odd, 3)}.")
     return graph
 
 
@@ -201,7 +208,9 @@ def _starts_like_gal(text: str) -> bool:
 def _read_gal(text: str, source: str) -> Graph:
     """After the header, each region has a line `label count`, then a line of that many neighbours."""
     lines = iter(_gal_lines(text))
-    number, words = next(lines, (1, [""]))
+    number, words = next(lines, (0, []))
+    if not words:
+        raise InputError(f"{source} is empty.")
     size = _gal_size(words)
     if size is None:
         raise InputError(f"Line {number} of {source} is no GAL header: expected 'N' or '0 N layer key'.")

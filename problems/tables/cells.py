@@ -55,7 +55,7 @@ def as_cell(value: object) -> Cell:
     """Any value of a data frame or a spreadsheet as a cell."""
     if isinstance(value, str):
         return str(value)
-    if value is None:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(value, bool | np.bool_ | np.timedelta64):
         return str(value)
@@ -85,6 +85,15 @@ def sort_labels(labels: Iterable[str]) -> tuple[str, ...]:
     if all(map(PLAIN_NUMBER.fullmatch, ordered)):
         ordered.sort(key=decimal.Decimal)
     return tuple(ordered)
+
+
+def look_alikes(labels: Iterable[str]) -> tuple[str, str] | None:
+    """The first two of some distinct labels that differ only in case, spaces or a final full stop."""
+    seen: dict[str, str] = {}
+    for text in labels:
+        if not text.isdigit() and (other := seen.setdefault(fold(text).removesuffix("."), text)) != text:
+            return other, text
+    return None
 
 
 def quoted(cell: Cell) -> str:

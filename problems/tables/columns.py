@@ -1,6 +1,8 @@
 """What a whole column holds. Each distinct cell is interpreted once."""
 
+import itertools
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -12,9 +14,10 @@ from problems.tables import numerals
 from problems.tables.cells import Cell, label, may_spell_missing, spells_missing, tidy
 from problems.tables.options import DEFAULT_OPTIONS, ReadOptions
 
-_ONLY_PLAIN_CHARACTERS = re.compile(r"[0-9eE+.-]*")
+_ONLY_PLAIN_CHARACTERS = {mark: re.compile(f"[0-9eE{mark}+-]*") for mark in numerals.MARKS}
 _WHOLE_WITH_POINT = re.compile(r"-?[0-9]+\.0")
 _WHOLE_AS_R_WRITES_IT = re.compile(r"[1-9](?:\.[0-9]+)?e\+(?:0[5-9]|1[0-4])")
+_WITH_EXPONENT = re.compile(r"[1-9]\.([0-9]+)[eE]\+([0-9]{1,2})")
 _NEVER_UNSURE = frozenset({"none", "ND", "Na", "Nan", "-", "--"})  # far more often real labels
 
 
@@ -71,8 +74,9 @@ class CellColumn:
 
     @classmethod
     def of(cls, cells: Sequence[Cell], conventions: Conventions) -> "CellColumn":
-        index = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-        return cls(np.fromiter(map(index.__getitem__, cells), np.int64, len(cells)), list(index), conventions)
+        index: dict[Cell, int] = defaultdict(itertools.count().__next__)
+        codes = np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
+        return cls(codes, list(index), conventions)
 
     def cell(self, row: int) -> Cell:
         return self._cells[self._codes[row]]
@@ -137,7 +141,7 @@ class CellColumn:
         if all(map(_WHOLE_WITH_POINT.fullmatch, written)):
             written = [text.removesuffix(".0") for text in written]
         for code, text in zip(texts, written, strict=True):
-            labels[code] = format(Decimal(text), "f") if _WHOLE_AS_R_WRITES_IT.fullmatch(text) else text
+            labels[code] = _without_exponent(text)
         return labels
 
     @cached_property
@@ -158,10 +162,10 @@ class CellColumn:
     @cached_property
     def _numbers(self) -> np.ndarray:
         mark = self._mark_and_doubt[0]
-        texts = [cell if isinstance(cell, str) else repr(cell) for cell in self._cells]
-        if mark == "." and _ONLY_PLAIN_CHARACTERS.fullmatch("".join(texts).replace("NA", "")):
+        texts = [cell if isinstance(cell, str) else repr(cell).replace(".", mark) for cell in self._cells]
+        if _ONLY_PLAIN_CHARACTERS[mark].fullmatch("".join(texts).replace("NA", "")):
             try:
-                return np.array([np.nan if text in ("", "NA") else float(text) for text in texts])
+                return np.array([np.nan if t in ("", "NA") else float(t.replace(",", ".")) for t in texts])
             except ValueError:
                 pass  # the general path below finds which cell it was
         written = (
@@ -171,28 +175,21 @@ class CellColumn:
 
     @cached_property
     def _mark_and_doubt(self) -> tuple[str, str | None]:
-        """The decimal mark: the option's, else the column's own, else that of the other columns."""
         conventions = self._conventions
         if conventions.options.decimal:
             return conventions.options.decimal, None
-        texts = [cell for cell in self._cells if isinstance(cell, str)]
-        has_commas = "," in "".join(texts)
-        if not has_commas and any(
-            text.count(".") == 1 and numerals.plain(text, ",") is None for text in texts
-        ):
-            return ".", None
-        votes, doubtful = numerals.marks_shown(texts)
-        if doubtful is None or any(votes.values()):
-            return ("," if votes[","] > votes["."] else "."), None
-        shown = conventions.marks_in_file()
-        if "." in doubtful and conventions.delimiter != ";" and shown != {","}:
-            return ".", None
-        if len(shown) == 1:
-            return next(iter(shown)), None
-        return ".", doubtful
+        return numerals.choose_mark(self._cells, conventions.delimiter, conventions.marks_in_file)
 
 
 Column = ArrayColumn | CellColumn
+
+
+def _without_exponent(text: str) -> str:
+    """An id in full, if R shortened it (1e+05) or if its exponent form still has every digit."""
+    parts = _WITH_EXPONENT.fullmatch(text)
+    if _WHOLE_AS_R_WRITES_IT.fullmatch(text) or (parts and len(parts[1]) == int(parts[2])):
+        return format(Decimal(text), "f")
+    return text
 
 
 def _missing_numbers(options: ReadOptions) -> list[float]:

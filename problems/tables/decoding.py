@@ -1,11 +1,13 @@
 """From a file's bytes to its text."""
 
 import codecs
+import re
 
 from problems.errors import InputError
 from problems.tables.cells import warn
 from problems.tables.options import option
 
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,21 +52,31 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _decode_code_page(data: bytes, source: str, line: int) -> str:
     """No file says which code page it uses. Any of them keeps the numbers and keeps labels apart."""
-    try:
-        encoding, text = "cp1252", data.decode("cp1252")
-    except UnicodeDecodeError:
-        encoding, text = "latin-1", data.decode("latin-1")
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * stray:  # UTF-8 but for a few bytes
+        what = "its stray bytes are"
+        text = _STRAY_BYTE.sub(lambda byte: _western(byte[0].encode("utf-8", "surrogateescape")), text)
+    else:
+        what, text = "the file is", _western(data)
     _check_is_text(text, source)
     warn(
-        f"Line {line} of {source} is not UTF-8, so the file is read as {encoding} (Western European). "
+        f"Line {line} of {source} is not UTF-8, so {what} read as cp1252 (Western European). "
         f"If names or labels look wrong, set {option('encoding')}."
     )
     return text
 
 
+def _western(data: bytes) -> str:
+    """cp1252 as Windows reads it, in which the five unassigned bytes stand for themselves."""
+    table = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+    return data.decode("latin-1").translate(table)
+
+
 def _check_is_text(text: str, source: str) -> None:
-    if "\0" in text:
+    if (position := text.find("\0")) >= 0:
+        line = text.count("\n", 0, position) + 1
         raise InputError(
-            f"{source} is not a text, xlsx or Parquet file. Save it as one of these or, "
-            f"if it is text, name its encoding with {option('encoding')}."
+            f"Line {line} of {source} has a zero byte, so the file is damaged or is not text, xlsx or "
+            f"Parquet. Save it as one of these, or name its encoding with {option('encoding')}."
         )

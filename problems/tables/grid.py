@@ -1,6 +1,6 @@
 """Rows of cells as a file holds them, before any is taken as the header."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from problems.tables.cells import Cell, tidy
 
@@ -19,6 +19,9 @@ class Grid:
     quotes_first_cell: bool = False
     """Whether the last line starts with a quote, as it does when R writes row names."""
 
+    def only(self, indices: list[int]) -> "Grid":
+        return replace(self, rows=[self.rows[i] for i in indices], numbers=[self.numbers[i] for i in indices])
+
     def name_of(self, index: int) -> str:
         return f"{'row' if self.delimiter is None else 'line'} {self.numbers[index]}"
 
@@ -28,6 +31,10 @@ class Grid:
 
 def is_filled(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(tidy(cell))
+
+
+def first_filled(row: Row) -> int:
+    return next(position for position, cell in enumerate(row) if is_filled(cell))
 
 
 def filled(row: Row) -> int:

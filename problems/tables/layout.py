@@ -4,21 +4,21 @@ import re
 import statistics
 from bisect import bisect_left
 from collections import Counter
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from problems.errors import InputError
-from problems.tables.cells import label, may_spell_missing, quoted, tidy, warn
+from problems.tables.cells import label, may_spell_missing, quoted, spells_missing, tidy, warn
 from problems.tables.columns import CellColumn, Conventions
-from problems.tables.grid import Grid, Row, filled, is_filled
+from problems.tables.grid import Grid, Row, filled, first_filled, is_filled
 from problems.tables.numerals import is_number, marks_shown
 from problems.tables.options import WHITESPACE, ReadOptions, option
 from problems.tables.table import Table
 
 _SAMPLE_ROWS = 200
 _BUGS_NAME = re.compile(r"(.+)\[\s*(?:,\s*([0-9]+)\s*)?\]")
+_UNIT = re.compile(r"|-|%|\([^,]*\)|\[[^,]*\]")
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
@@ -35,8 +35,7 @@ def table_of(grid: Grid, options: ReadOptions) -> Table:
 
 def without_margins(grid: Grid, options: ReadOptions) -> Grid:
     """The grid from its header, or its first record, to its last record."""
-    kept = [index for index, row in enumerate(grid.rows) if not _is_comment(row)]
-    if not kept:
+    if not grid.rows and not options.header_row:
         raise InputError(f"{grid.source} is empty.")
     if options.header_row:
         start = bisect_left(grid.numbers, options.header_row)
@@ -46,28 +45,27 @@ def without_margins(grid: Grid, options: ReadOptions) -> Grid:
             )
     else:
         start = _first_row(grid)
-    width = len(grid.rows[start])
-    kept = [start] + [
-        index
-        for index in range(start + 1, len(grid.rows))
-        if not _is_comment(grid.rows[index]) or _fills(grid.rows[index], width, grid.delimiter)
-    ]
-    del kept[_end(grid, kept) :]
-    return replace(grid, rows=[grid.rows[i] for i in kept], numbers=[grid.numbers[i] for i in kept])
+    kept = list(range(start, len(grid.rows)))
+    rows = grid.rows
+    comments = {i for i in kept[1:] if "#" in str(rows[i][0]) and _is_comment(rows[i])}
+    comments -= {index for index in comments if _is_record(grid, index, len(grid.rows[start]))}
+    if comments:
+        kept = [index for index in kept if index not in comments]
+    return grid.only(kept[: _end(grid, kept)])
 
 
 def table_below_header(grid: Grid, options: ReadOptions, has_header: bool) -> Table:
     """The table of a grid without margins."""
     if has_header:
-        names = [_column_name(label(cell)) for cell in grid.rows[0]]
-        repeats = [i for i, row in enumerate(grid.rows) if row == grid.rows[0]]
-        if any(map(is_number, grid.rows[0])):
-            repeats = [0]
-        skipped = set(repeats)  # files joined end to end repeat their header
-        kept = [i for i in range(len(grid.rows)) if i not in skipped]
+        header = grid.rows[0]
+        names = [_column_name(label(cell)) for cell in _without_comment_mark(header, grid.delimiter)]
+        may_repeat = not any(map(is_number, header))  # as it does in files joined end to end
+        kept = [i for i, row in enumerate(grid.rows) if i and not (may_repeat and row == header)]
+        if len(kept) > 1 and all(_UNIT.fullmatch(label(cell)) for cell in grid.rows[kept[0]]):
+            warn(f"The cells in {grid.where(kept.pop(0))} are taken as units, not as data.")
         if not kept:
             raise InputError(f"{grid.source} has a header but no rows of data.")
-        grid = replace(grid, rows=[grid.rows[i] for i in kept], numbers=[grid.numbers[i] for i in kept])
+        grid = grid.only(kept)
         if _has_row_names(grid, len(names)):
             names.insert(0, "")
     else:
@@ -88,57 +86,70 @@ def _is_comment(row: Row) -> bool:
     return isinstance(first, str) and first.startswith("#") and not may_spell_missing(tidy(first))
 
 
-def _fills(row: Row, width: int, delimiter: str | None) -> bool:
+def _is_record(grid: Grid, index: int, width: int) -> bool:
     """Whether a row that starts with # is a record all the same, with an id such as #12."""
-    if delimiter == WHITESPACE and row[0] == "#":
+    row = grid.rows[index]
+    if len(row) < width or (filled(row) == 1 and width > 1):
         return False
-    return len(row) >= width and (filled(row) > 1 or width == 1) and not str(row[0]).startswith("# ")
+    if row[0] != "#" and not str(row[0]).startswith("# "):
+        return True
+    if len(row) == width and any(map(is_number, row[1:])):
+        warn(f"{quoted(row[0])} in {grid.where(index)} is taken as the start of a comment, not as data.")
+    return False
+
+
+def _without_comment_mark(header: Row, delimiter: str | None) -> Row:
+    """NumPy's `savetxt` writes its header as a comment. Only "# of cases" is a name with its mark."""
+    first = str(header[0])
+    if delimiter == WHITESPACE and first == "#":
+        return header[1:]
+    return (first[2:], *header[1:]) if first.startswith("# ") and " " not in first[2:] else header
 
 
 def _first_row(grid: Grid) -> int:
-    """The first row that is no title. A wrong choice shows at once, as an unknown column."""
-    rows = grid.rows[:_SAMPLE_ROWS]
+    """The first row that is no title: the most header-like of those above the first full row of numbers."""
+    rows = [_without_comment_mark(row, grid.delimiter) for row in grid.rows[:_SAMPLE_ROWS]]
     body = rows[len(rows) // 2 :]
-    width = Counter(map(len, body)).most_common(1)[0][0]
+    lengths = Counter(map(len, rows))
+    width = max(statistics.multimode(map(len, body)), key=lengths.__getitem__)
     typical = statistics.median_high(map(filled, body))
-    numeric = [
-        position
-        for position in range(width)
-        if 2 * sum(len(row) == width and is_number(row[position]) for row in body) > len(body)
-    ]
+    full = [row for row in body if len(row) == width]
+    numeric = [at for at in range(width) if 2 * sum(is_number(row[at]) for row in full) > len(full)]
 
-    def numbers_in(row: Row) -> int:
-        return sum(position < len(row) and is_number(row[position]) for position in numeric)
+    def numbers_in(index: int) -> int:
+        return sum(at < len(rows[index]) and is_number(rows[index][at]) for at in numeric)
 
     def fits(row: Row) -> bool:
         if grid.delimiter == WHITESPACE:
             return len(row) in (width - 1, width)
-        return len(row) >= width - 1 and (
-            2 * filled(row) > typical or (len(row) == 2 and not is_filled(row[0]))
-        )
+        blank_above_index = len(row) == 2 and not is_filled(row[0])
+        return len(row) >= width - 1 and (2 * filled(row) > typical or blank_above_index)
 
     candidates = [index for index, row in enumerate(rows) if fits(row)]
-    data = next(
-        (i for i in candidates if numeric and len(rows[i]) == width and numbers_in(rows[i]) == len(numeric)),
-        None,
-    )
-    if data is None:
-        data = next((i + 1 for i in candidates if filled(rows[i]) >= typical and not _is_comment(rows[i])), 0)
+    records = [
+        i
+        for i in candidates
+        if numeric
+        and (numbers_in(i) == len(numeric) if len(rows[i]) == width else all(map(is_number, rows[i])))
+    ]
+    whole = [i for i in candidates if filled(rows[i]) >= typical and not _is_comment(grid.rows[i])]
+    data = records[0] if records else whole[0] + 1 if whole else 0
     above = [index for index in candidates if index < data]
     if not above:
         return candidates[0] if candidates else 0
 
-    def merit(index: int) -> tuple[bool, bool, int, int]:
-        row = rows[index]
-        names = sum(
-            is_filled(cell) and not is_number(cell) and not may_spell_missing(label(cell)) for cell in row
+    def merit(index: int) -> tuple[bool, bool, bool, int, int]:
+        texts = [label(cell) for cell in rows[index]]
+        names = sum(not is_number(text) and not may_spell_missing(text) for text in texts)
+        apart = index != above[-1] and (
+            grid.numbers[index + 1] > grid.numbers[index] + 1 or grid.delimiter == WHITESPACE
         )
-        gap_below = index + 1 < len(rows) and grid.numbers[index + 1] > grid.numbers[index] + 1
-        apart = index != above[-1] and (gap_below or grid.delimiter == WHITESPACE)
-        return not _is_comment(row), not apart, names, -index
+        named = not numbers_in(index) and (names > 1 or width < 3)
+        return named, not _is_comment(grid.rows[index]), not apart, names, -index
 
-    free_of_numbers = [index for index in above if not numbers_in(rows[index])]
-    return max(free_of_numbers or above, key=merit)
+    if grid.delimiter == WHITESPACE:  # a first record of missing values is no header
+        above = [i for i in above if not any(spells_missing(str(cell)) for cell in rows[i])] or above
+    return max(above, key=merit)
 
 
 def _end(grid: Grid, kept: list[int]) -> int:
@@ -148,16 +159,17 @@ def _end(grid: Grid, kept: list[int]) -> int:
     while end > 1:
         index = kept[end - 1]
         row = grid.rows[index]
-        first = label(next(filter(is_filled, row)))
+        at = first_filled(row)
+        first = label(row[at])
         apart = grid.numbers[index] > grid.numbers[kept[end - 2]] + 1
-        alone = filled(row) == 1 and filled(header) > 1 and is_filled(row[0]) and not is_number(first)
-        prose = apart and len(row) not in (len(header), len(header) + 1) and not any(map(is_number, row[:1]))
-        total = bool(_TOTAL.fullmatch(first)) and not any(
-            grid.rows[i][0] == row[0] for i in kept[: end - 1] if is_filled(row[0])
+        alone = filled(row) == 1 and filled(header) > 1 and at <= first_filled(header)
+        prose = apart and len(row) not in (len(header), len(header) + 1)
+        total = _TOTAL.fullmatch(first) and all(
+            grid.rows[i][at : at + 1] != (row[at],) for i in kept[: end - 1]
         )
-        if not (alone or prose or total):
-            break
-        if not (alone and first == "END"):
+        if first != "END" or filled(row) > 1:
+            if is_number(first) or not (alone or prose or total):
+                break
             warn(f"{quoted(first)} in {grid.where(index)} is taken as a note or a total, not as data.")
         end -= 1
     return end
@@ -186,8 +198,15 @@ def _rectangular(grid: Grid, names: list[str]) -> list[Row]:
     while len(names) > 1 and not names[-1] and len(names) > len(grid.rows[0]):
         names.pop()
     width = len(names)
+    if set(map(len, grid.rows)) == {width}:
+        return grid.rows
+    needed = width if grid.delimiter == WHITESPACE else _cells_needed(grid.rows, width)
     for index, row in enumerate(grid.rows):
-        if len(row) < width or (len(row) > width and filled(row[width:])):
+        if (
+            len(row) < needed
+            or (len(row) < width and not is_filled(row[-1]))
+            or (len(row) > width and filled(row[width:]))
+        ):
             remedy = (
                 "Write NA for a missing value and quote text that holds spaces"
                 if grid.delimiter == WHITESPACE
@@ -197,7 +216,24 @@ def _rectangular(grid: Grid, names: list[str]) -> list[Row]:
                 f"Expected {width} cells in {grid.where(index)} but found {len(row)}. {remedy}, "
                 f"or set {option('delimiter')} or {option('header_row')}."
             )
-    return grid.rows
+    short = [index for index, row in enumerate(grid.rows) if len(row) < width]
+    if not short:
+        return grid.rows
+    warn(
+        f"Cells left out at the end of {grid.where(short[0])} are taken as missing ({len(short)} such rows)."
+    )
+    return [row + ("",) * (width - len(row)) for row in grid.rows]
+
+
+def _cells_needed(rows: list[Row], width: int) -> int:
+    """A row may leave out last columns of remarks, which are those that hold no number and often nothing."""
+    needed = width
+    while needed > 2 and any(len(row) < needed for row in rows):
+        cells = [row[needed - 1] for row in rows if len(row) >= needed and is_filled(row[needed - 1])]
+        if len(rows) - len(cells) < 2 or any(map(is_number, set(cells))):
+            break
+        needed -= 1
+    return needed
 
 
 def _marks_of(rows: list[Row], position: int) -> list[str]:

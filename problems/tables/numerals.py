@@ -1,21 +1,24 @@
 """Numbers as people write them: decimal points or commas, and separators of thousands."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from problems.tables.cells import PLAIN_NUMBER, Cell, tidy
 
 MARKS = (".", ",")
+_FULL_WIDTH = {chr(ord(character) + 0xFEE0): character for character in "0123456789+-.,"}
 _TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"} | _FULL_WIDTH
 )
+_OTHER_MARK = {".": ",", ",": "."}
+_MARK_THAT_GOES_WITH = {",": ".", ";": ","}  # by delimiter
 _PLAIN = {".": PLAIN_NUMBER, ",": re.compile(PLAIN_NUMBER.pattern.replace(r"\.", ","))}
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9][0-9]{{0,2}}(?P<separator>[{other} '])"
         rf"(?:(?:[0-9]{{3}}(?P=separator))*|(?:[0-9]{{2}},)+(?<=,))[0-9]{{3}}(?:[{mark}][0-9]*)?"
     )
-    for mark, other in (MARKS, MARKS[::-1])
+    for mark, other in _OTHER_MARK.items()
 }
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _UNIT = re.compile(r"[%$€£¥]")
@@ -42,15 +45,62 @@ def is_amount(text: str) -> bool:
     return bool(_UNIT.search(text)) and is_number(_UNIT.sub("", text))
 
 
-def marks_shown(texts: Iterable[str]) -> tuple[dict[str, int], str | None]:
-    """How many texts need each decimal mark, and the first whose value depends on the mark."""
+def marks_shown(texts: Iterable[str]) -> tuple[dict[str, int], list[str]]:
+    """How many texts need each decimal mark, and those such as 1,234 whose value depends on it."""
     votes = dict.fromkeys(MARKS, 0)
-    doubtful = None
+    doubtful = []
     for text in texts:
         if "." in text or "," in text:
             with_point, with_comma = plain(text, "."), plain(text, ",")
             if with_point is not None and with_comma is not None:
-                doubtful = doubtful or text
+                doubtful.append(text)
             elif with_point is not None or with_comma is not None:
                 votes["." if with_comma is None else ","] += 1
     return votes, doubtful
+
+
+def choose_mark(
+    cells: Sequence[Cell], delimiter: str | None, marks_in_file: Callable[[], frozenset[str]]
+) -> tuple[str, str | None]:
+    """A column's decimal mark and, if the evidence is too weak, a cell whose value stays in doubt.
+
+    A wrong choice is a factor of a thousand, so one stray cell or one other column never settles
+    that a mark separates thousands: the delimiter or the sizes of the column's other numbers must agree.
+    """
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    joined = "".join(texts)
+    if not any(mark in joined for mark in MARKS):
+        return ".", None
+    likely = "," if delimiter == ";" else "."
+    if _OTHER_MARK[likely] not in joined and any(marks_shown([text])[0][likely] for text in texts):
+        return likely, None
+    votes, doubtful = marks_shown(texts)
+    own = ("," if votes[","] > votes["."] else ".") if any(votes.values()) else None
+    if not doubtful:
+        return own or ".", None
+    usual = _MARK_THAT_GOES_WITH.get(delimiter or "")
+    mark = own or _mark_of_file(doubtful[0], delimiter, marks_in_file())
+    if mark is None:
+        thousands = usual == "." and _has_hundreds(cells, ".", doubtful)
+        return ".", None if thousands else doubtful[0]
+    grouped = [text for text in doubtful if mark not in text]
+    if not grouped:
+        stray = own == "." and usual == "," and votes["."] < len(doubtful) and "," in marks_in_file()
+        return mark, doubtful[0] if stray else None
+    if own is None and mark == usual:
+        return mark, None
+    against_delimiter = own is None and delimiter == ","
+    return mark, None if _has_hundreds(cells, mark, doubtful) and not against_delimiter else grouped[0]
+
+
+def _mark_of_file(doubtful: str, delimiter: str | None, shown: frozenset[str]) -> str | None:
+    if "." in doubtful and delimiter != ";" and shown != {","}:
+        return "."
+    return next(iter(shown)) if len(shown) == 1 else None
+
+
+def _has_hundreds(cells: Sequence[Cell], mark: str, doubtful: list[str]) -> bool:
+    """Whether a number beyond doubt is so large that thousands are to be expected beside it."""
+    certain = set(cells) - set(doubtful)
+    written = (plain(cell, mark) if isinstance(cell, str) else repr(cell) for cell in certain)
+    return any(text is not None and abs(float(text)) >= 100 for text in written)

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from problems.errors import InputError, did_you_mean
 from problems.tables import frames, numerals
-from problems.tables.cells import fold, label, listed, quoted, sort_labels, tidy, warn
+from problems.tables.cells import fold, label, listed, look_alikes, quoted, sort_labels, tidy, warn
 from problems.tables.columns import CellColumn, Column
 from problems.tables.options import option
 
 _ROUNDED_BY_A_SPREADSHEET = re.compile(r"[1-9](?:\.[0-9]{1,5})?E\+(?:1[1-9]|2[0-9])")
+_SPREADSHEET_ERRORS = frozenset({"#DIV/0!", "#NAME?", "#NUM!", "#REF!", "#VALUE!"})
 _EXACT_IN_A_FLOAT = 2**53
 
 
@@ -61,7 +62,8 @@ class Table:
                 raise InputError(f"Column {name!r} of {source} must be one-dimensional, not {array.shape}.")
             if len(array) != len(arrays[0]):
                 raise InputError(
-                    f"Column {name!r} of {source} has {len(array)} values but {names[0]!r} has {len(arrays[0])}."
+                    f"Column {name!r} of {source} has {len(array)} values "
+                    f"but {names[0]!r} has {len(arrays[0])}."
                 )
         return cls(
             source,
@@ -78,7 +80,7 @@ class Table:
         return f"<Table of {self.source}: {len(self)} rows, columns {listed(self.names)}>"
 
     def resolve(self, name: str) -> str:
-        """The column meant: the exact name, else the one that differs only in case, spaces or Unicode form."""
+        """The column with this name, else the one that differs only in case, spaces or Unicode form."""
         matches = [own for own in self.names if own == tidy(name)]
         matches = matches or [own for own in self.names if fold(own) == fold(name)]
         if len(matches) == 1:
@@ -117,11 +119,11 @@ class Table:
     def numbers(self, name: str) -> np.ndarray:
         """A column as finite numbers, with NaN where it is missing."""
         name, column = self.resolve(name), self._column(name)
-        if column.doubt:
+        if column.doubt and column.mostly_numbers:
             row = next(row for row in range(len(column.missing)) if column.cell(row) == column.doubt)
             raise InputError(
-                f"Column {name!r} has {quoted(column.doubt)} in {self._name_of_row(row)} of {self.source}, and "
-                f"nothing shows whether that mark starts the decimals or separates thousands. "
+                f"Column {name!r} has {quoted(column.doubt)} in {self._name_of_row(row)} of {self.source}, "
+                f"and nothing shows whether that mark starts the decimals or separates thousands. "
                 f"Give the decimal mark with {option('decimal', 'point or --decimal comma')}."
             )
         values = column.values[self._rows]
@@ -157,18 +159,19 @@ class Table:
             rounded = isinstance(cell, float) and abs(cell) >= _EXACT_IN_A_FLOAT
             if rounded or _ROUNDED_BY_A_SPREADSHEET.fullmatch(levels[codes[row]]):
                 warn(
-                    f"Column {name!r} has {quoted(cell)} in {self.where(row)}: a long id that was stored as a "
-                    f"number may have lost digits, which merges groups. Store the ids as text."
+                    f"Column {name!r} has {quoted(cell)} in {self.where(row)}: a long id that was stored "
+                    f"as a number may have lost digits, which merges groups. Store the ids as text."
                 )
                 break
-        seen: dict[str, str] = {}
-        for level in levels:
-            if seen.setdefault(level.casefold(), level) != level:
-                warn(
-                    f"Column {name!r} of {self.source} has both {quoted(seen[level.casefold()])} and "
-                    f"{quoted(level)}; they are taken as different labels."
+        if alike := look_alikes(levels):
+            warn(f"Column {name!r} of {self.source} has {listed(alike)}; they are taken as different labels.")
+        for code, level in enumerate(levels):
+            if level in _SPREADSHEET_ERRORS:
+                raise InputError(
+                    f"Column {name!r} has the spreadsheet error {level} in "
+                    f"{self.where(int(np.argmax(codes == code)))}. "
+                    f"Correct it, or declare it missing with {option('missing')}."
                 )
-                break
         if isinstance(column, CellColumn) and (unsure := column.unsure_labels(levels)):
             warn(
                 f"{quoted(unsure[0])} in column {name!r} of {self.source} is taken as a label. If it means a "
@@ -179,6 +182,8 @@ class Table:
 def _fault_and_remedy(text: str, value: float, mostly_numbers: bool) -> tuple[str, str]:
     if np.isinf(value):
         return "is not a finite number", "Correct it, or leave the cell empty."
+    if text.startswith("="):
+        return "is a formula with no stored result", "Open the file in a spreadsheet program and save it."
     if numerals.is_number(text):
         return "does not fit the column's decimal mark", f"Correct it, or set {option('decimal')}."
     if numerals.is_amount(text):

@@ -10,6 +10,8 @@ from problems.tables.cells import Cell, as_cell, fold, listed
 from problems.tables.grid import Grid, Row, filled
 from problems.tables.options import ReadOptions, option
 
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)([0-9]+):([A-Z]+)([0-9]+)""")
 _ZERO_PADDED = re.compile(r"00+")
 
 
@@ -23,9 +25,12 @@ def read_sheet(data: bytes, source: str, options: ReadOptions) -> Grid:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheet = _choose(book.worksheets, source, options.sheet)
             rows = _rows(sheet)
-            if any("" in row for row in rows):
+            with sheet._get_source() as part:  # openpyxl's streaming mode has no public view of merged cells
+                markup = part.read()
+            if _FORMULA.search(markup):
                 formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title]
                 rows = _with_unsaved_formulas(rows, sheet, formulas)
+            rows = _with_merged_cells(rows, markup)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook fails in the zip, the XML or any of openpyxl's parts
@@ -73,6 +78,19 @@ def _cell(cell: Any) -> Cell:
     if isinstance(value, int) and value >= 0 and _ZERO_PADDED.fullmatch(cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))  # an id that the sheet shows as 007
     return value
+
+
+def _with_merged_cells(rows: list[Row], markup: bytes) -> list[Row]:
+    """A cell merged down a column, such as a group's id, holds for each row of data beside it."""
+    from openpyxl.utils import column_index_from_string
+
+    for left, top, right, bottom in _MERGED.findall(markup):
+        at, first = column_index_from_string(left.decode()) - 1, int(top) - 1
+        if left == right and first < len(rows) and at < len(rows[first]):
+            for index in range(first + 1, min(int(bottom), len(rows))):
+                if filled(row := rows[index] + ("",) * (at + 1 - len(rows[index]))):
+                    rows[index] = (*row[:at], rows[first][at], *row[at + 1 :])
+    return rows
 
 
 def _with_unsaved_formulas(rows: list[Row], values: Any, formulas: Any) -> list[Row]:

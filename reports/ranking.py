@@ -4,6 +4,7 @@ A contest is one problem under one prior on one kind of machine. Its entries are
 centering, orthogonalising and budget), each run over some seeds.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -62,6 +63,12 @@ class Entry:
         return over_seeds(self.speeds, NOT_PASSED if self.scored and not self.passed else "")
 
     @property
+    def brief(self) -> Number:
+        """Its speed without the interval, marked if any seed did not pass."""
+        partly = f" ({self.seeds})" if 0 < len(self.passed) < len(self.runs) else ""
+        return Number(self.speed.value, mark=self.speed.mark + partly if self.scored else self.runs[0].status)
+
+    @property
     def seeds(self) -> str:
         return f"{len(self.passed)} of {len(self.runs)}"
 
@@ -101,11 +108,16 @@ class Contest:
 
     @property
     def title(self) -> str:
-        return f"{self.problem.title} on {self.machine}" if self.machine else self.problem.title
+        return f"{self.problem.title}, {self.machine}" if self.machine else self.problem.title
+
+    @property
+    def remarks(self) -> list[str]:
+        """What sets it apart besides its problem."""
+        return [remark for remark in (self.prior, self.machine) if remark and remark != DEFAULT_PRIOR]
 
     @property
     def full_title(self) -> str:
-        return self.title if self.prior == DEFAULT_PRIOR else f"{self.title}, {self.prior}"
+        return ", ".join([self.problem.title, *self.remarks])
 
     @property
     def runs(self) -> list[Run]:
@@ -137,6 +149,10 @@ class Contest:
         for tier in tiers:
             places |= dict.fromkeys(tier, f"{len(places) + 1}{' (tie)' if len(tier) > 1 else ''}")
         return places
+
+
+def distance_from_reference(run: Run) -> float:
+    return run.reference.distance if run.reference else math.nan
 
 
 def machine_names(runs: Iterable[Run]) -> dict[str, str]:

@@ -59,11 +59,21 @@ class Problem(NamedTuple):
         return f"{self.label} ({', '.join(filter(None, remarks))})" if any(remarks) else self.label
 
     @property
+    def stem(self) -> str:
+        """For the names of its files."""
+        return f"{self.label} {self.replicate if self.shows_replicate else ''} {self.version}"
+
+    @property
     def resized(self) -> bool:
         """Whether its size or truth was changed from the problem's own, as in a sweep."""
         return self.simulated and any(
             word.startswith(("scale=", "size.", "truth.")) for word in self.label.split()
         )
+
+    def without(self, *settings: str) -> "Problem":
+        """What the points of a sweep over these settings have in common."""
+        words = [word for word in self.label.split(" ") if word.partition("=")[0] not in settings]
+        return self._replace(label=" ".join(words))
 
     @property
     def order(self) -> tuple[bool, str, int, str]:
@@ -90,6 +100,7 @@ class Run:
     currency: float
     problem: Problem
     fingerprint: str
+    rows: int | None
     structure: str
     term_kinds: tuple[str, ...]
     truth: Mapping[str, float]
@@ -202,6 +213,7 @@ def _read(path: Path) -> Run:
             None if replicate is None else int(replicate),
         ),
         fingerprint=str(problem.get("fingerprint") or ""),
+        rows=int(problem["rows"]) if problem.get("rows") else None,
         structure=str(problem.get("structure") or ""),
         term_kinds=tuple(str(term["kind"]) for term in problem.get("terms") or ()),
         truth={name: number(value) for name, value in (problem.get("truth") or {}).items()},
@@ -247,16 +259,35 @@ def _tell_problems_apart(runs: list[Run]) -> list[Run]:
     marked = []
     for labelled in group_by(runs, lambda run: run.problem.label).values():
         replicates = group_by(labelled, lambda run: run.problem.replicate)
-        for same_data in replicates.values():
-            newest_last = sorted(same_data, key=lambda run: run.currency)
-            prints = list(dict.fromkeys(run.fingerprint for run in newest_last if run.fingerprint))
-            for run in same_data:
-                # A run that failed before its model was built has no fingerprint.
-                position = prints.index(run.fingerprint) + 1 if run.fingerprint else len(prints)
-                problem = run.problem._replace(
-                    simulated=any(other.problem.simulated for other in same_data),
-                    version=f"version {position}" if len(prints) > 1 else "",
+        for same_label in replicates.values():
+            versions = _versions(same_label)
+            for place, version in enumerate(versions, 1):
+                problem = version[0].problem._replace(
+                    version=f"version {place}" if len(versions) > 1 else "",
                     shows_replicate=1 < len(replicates) < MANY_REPLICATES,
                 )
-                marked.append(replace(run, problem=problem))
+                marked += [replace(run, problem=problem) for run in version]
     return marked
+
+
+def _versions(runs: list[Run]) -> list[list[Run]]:
+    """Runs split by their data and model, the oldest first.
+
+    A fingerprint covers the priors too, so across priors the newest fingerprints are taken to go together.
+    A run that failed before its model was built has none, and joins the newest version.
+    """
+
+    def outline(run: Run) -> str:
+        return repr([run.record["problem"].get(key) for key in ("formula", "family", "rows")])
+
+    built = sorted((run for run in runs if run.fingerprint), key=lambda run: -run.currency)
+    prints = {
+        key: list(dict.fromkeys(run.fingerprint for run in same))
+        for key, same in group_by(built, lambda run: (outline(run), run.prior)).items()
+    }
+    groups = group_by(
+        built, lambda run: (outline(run), prints[outline(run), run.prior].index(run.fingerprint))
+    )
+    newest_first = list(groups.values()) or [[]]
+    newest_first[0] += [run for run in runs if not run.fingerprint]
+    return newest_first[::-1]

@@ -119,6 +119,10 @@ class Table:
         return "\n".join(lines) + "\n"
 
 
+def yes_or_no(value: bool | None) -> str:
+    return "" if value is None else "yes" if value else "no"
+
+
 def _stored(cell: Cell, part: str) -> str:
     value = getattr(cell, part) if isinstance(cell, Number) else cell if part == "value" else None
     if isinstance(value, str):

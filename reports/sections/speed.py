@@ -2,16 +2,34 @@
 
 from collections.abc import Sequence
 
+from reports.document import Block, Paragraph, Section
+from reports.figures.speed import ess_per_second, heat_map
 from reports.ranking import NOT_PASSED, Contest, Entry
 from reports.records import divide
-from reports.tables import Row, Table
+from reports.tables import Row, Table, yes_or_no
+
+MOST_ROWS = 40  # of a figure
 
 
-def yes_or_no(value: bool | None) -> str:
-    return "" if value is None else "yes" if value else "no"
+def ranking_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Section | None:
+    if not main:
+        return None
+    blocks: list[Block] = [
+        Paragraph(
+            "ESS per second is the smallest bulk effective sample size among the fixed effects, sds, "
+            "correlations and curve quartiles, divided by the seconds of warm-up and sampling summed over the "
+            "chains. A run passes the gate if it has converged and agrees with the reference posterior, where "
+            "there is one. Only runs that pass are ranked."
+        )
+    ]
+    if any(len(contest.contenders) > 1 for contest in main):
+        blocks += [ess_per_second(main[:MOST_ROWS]), heat_map(main[:MOST_ROWS])]
+        if len(main) > MOST_ROWS:
+            blocks.append(Paragraph(f"The figures show the first {MOST_ROWS} of {len(main)} problems."))
+    return Section("ranking", "Ranking", [*blocks, _table(contests)])
 
 
-def ranking_table(contests: Sequence[Contest]) -> Table:
+def _table(contests: Sequence[Contest]) -> Table:
     rows = []
     for contest in contests:
         places = contest.places()
@@ -23,7 +41,8 @@ def ranking_table(contests: Sequence[Contest]) -> Table:
     return Table(
         "ranking",
         "Every configuration",
-        "Ranked within each problem and prior. Figures are geometric means over the seeds that passed the gate, "
+        "Ranked within each problem and prior; a tie is within noise of the fastest of that rank. "
+        "Figures are geometric means over the seeds that passed the gate, "
         f"with a 95% interval; {NOT_PASSED} marks a configuration with none that passed, which is not ranked. "
         "An evaluation is a gradient or, for samplers without one, a likelihood: the two are not comparable.",
         rows,

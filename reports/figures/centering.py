@@ -1,0 +1,98 @@
+"""Where hierarchical centering wins and where it loses."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm
+
+from reports.contrasts import OTHER_CENTERINGS, Alternatives
+from reports.document import Picture
+from reports.estimates import figures
+from reports.figures import style
+from reports.ranking import NOT_PASSED
+from reports.records import group_by
+from reports.text import shortened
+
+
+def by_problem(sets: Sequence[Alternatives]) -> Picture:
+    def label(choice: Alternatives) -> str:
+        plain = "not orthogonalised" if choice.configuration.orthogonalise is False else ""
+        return style.named(choice.contest.problem, *choice.contest.remarks, plain)
+
+    rows = group_by(sets, label)
+    samplers = style.in_order(choice.sampler_name for choice in sets)
+    with style.canvas(8, 1.2 + len(rows) * (0.2 + 0.02 * len(samplers))) as figure:
+        panels = figure.subplots(1, 2, sharex=True, sharey=True)
+        values = [1.0]
+        for axes, other in zip(panels, OTHER_CENTERINGS, strict=True):
+            axes.set(xscale="log", title=f"hierarchical / {other}", xlabel="Ratio of ESS per second")
+            axes.axvline(1, color=style.INK, linewidth=0.7)
+            for row, same in enumerate(rows.values()):
+                for choice in same:
+                    if contrast := choice.contrast("hierarchical", other):
+                        y = row + style.dodge(samplers.index(choice.sampler_name), len(samplers))
+                        look, number = style.look(choice.sampler_name, contrast.passed), contrast.number
+                        axes.plot([number.low, number.high], [y, y], color=look["color"], linewidth=0.8)
+                        axes.plot(number.value, y, **look, markersize=4.5)
+                        values.append(number.value)
+            style.banded_rows(axes, list(rows))
+        panels[0].set_xlim(min(values) / 2, max(values) * 2)
+        style.plain_log(panels[0].xaxis)
+        style.sampler_legend(figure, samplers, [style.hollow_key("one did not pass")])
+        return style.save(
+            figure,
+            "centering",
+            "Hierarchical centering against the others",
+            "To the right of the line it is faster. Bars are 95% intervals over seeds.",
+        )
+
+
+def over_grid(name: str, title: str, sets: Sequence[Alternatives]) -> Picture:
+    """The same ratio over group sizes and true sds, a panel for each sampler and rival centering."""
+    sizes, sds = (sorted({choice.grid_point[axis] for choice in sets}) for axis in (0, 1))
+    samplers = group_by(sets, lambda choice: choice.configuration.sampler)
+    others = [o for o in OTHER_CENTERINGS if any(choice.contrast("hierarchical", o) for choice in sets)]
+    width = max(1.4 + len(samplers) * (0.3 + 0.45 * len(sizes)), 5.5)
+    with style.canvas(width, 0.8 + len(others) * max(0.45 + 0.3 * len(sds), 1.5)) as figure:
+        grid = figure.subplots(len(others), len(samplers), squeeze=False, sharex=True, sharey=True)
+        colours = colormaps["PuOr"].resampled(15).with_extremes(bad="white")
+        for panels, other in zip(grid, others, strict=True):
+            for axes, (sampler, same) in zip(panels, samplers.items(), strict=True):
+                ratios = np.full((len(sds), len(sizes)), np.nan)
+                for choice in same:
+                    row, column = sds.index(choice.grid_point[1]), sizes.index(choice.grid_point[0])
+                    contrast = choice.contrast("hierarchical", other)
+                    if contrast and math.isnan(ratios[row, column]):
+                        value = ratios[row, column] = contrast.ratio.value
+                        text = figures(value, 2) + contrast.number.mark
+                        axes.text(
+                            *(column + 0.5, row + 0.5, f"({text})" if contrast.ratio.tie else text),
+                            color="white" if abs(math.log(value)) > 2 else style.INK,
+                            ha="center",
+                            va="center",
+                            fontsize=7,
+                        )
+                norm = LogNorm(1 / 30, 30, clip=True)
+                mesh = axes.pcolormesh(
+                    np.ma.masked_invalid(ratios), norm=norm, cmap=colours, ec="white", lw=1
+                )
+                axes.set_title(f"{shortened(sampler, 24)}\nagainst {other}")
+                axes.set_xticks(np.arange(len(sizes)) + 0.5, [f"{size:g}" for size in sizes])
+                axes.set_yticks(np.arange(len(sds)) + 0.5, [f"{sd:g}" for sd in sds])
+                axes.tick_params(length=0)
+                axes.spines[:].set_visible(False)
+            panels[0].set_ylabel("True sd")
+        for axes in grid[-1]:
+            axes.set_xlabel("Observations a group")
+        figure.suptitle(style.named(sets[0].swept_problem, *sets[0].contest.remarks))
+        bar = figure.colorbar(mesh, ax=grid, label="hierarchical / other", aspect=30)
+        style.plain_log(bar.ax.yaxis)
+        return style.save(
+            figure,
+            name,
+            f"Hierarchical centering by group size and true sd: {title}",
+            "Its ESS per second over the other centering's: purple where it wins, orange where it loses. "
+            f"Brackets mark a tie, and {NOT_PASSED} a ratio in which a side did not pass the gate.",
+        )

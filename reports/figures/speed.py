@@ -1,0 +1,136 @@
+"""ESS per second by problem and sampler, and speed against accuracy."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm
+from matplotlib.lines import Line2D
+
+from reports.document import Picture
+from reports.estimates import figures, positive
+from reports.figures import style
+from reports.ranking import NOT_PASSED, Contest, Entry, distance_from_reference
+from reports.records import group_by
+from reports.text import shortened
+
+
+def _labels(contests: Sequence[Contest]) -> list[str]:
+    return [style.named(contest.problem, *contest.remarks) for contest in contests]
+
+
+def ess_per_second(contests: Sequence[Contest]) -> Picture:
+    samplers = style.in_order(entry.sampler_name for contest in contests for entry in contest.contenders)
+    with style.canvas(8, 1.1 + len(contests) * (0.2 + 0.017 * len(samplers))) as figure:
+        axes = figure.subplots()
+        axes.set_xscale("log")
+        for row, contest in enumerate(contests):
+            for entry in contest.contenders:
+                y = row + style.dodge(samplers.index(entry.sampler_name), len(samplers), 0.8)
+                look = style.look(entry.sampler_name, bool(entry.passed))
+                axes.plot(entry.speed.value, y, **look, markersize=4.5, zorder=3)
+                if len(entry.passed) > 1:
+                    axes.plot([entry.speed.low, entry.speed.high], [y, y], color=look["color"], linewidth=0.8)
+        # The interval from two seeds can span decades, and must not squeeze the points.
+        speeds = [entry.speed.value for contest in contests for entry in contest.contenders]
+        axes.set_xlim(min(speeds) / 2, max(speeds) * 2)
+        style.banded_rows(axes, _labels(contests))
+        style.plain_log(axes.xaxis)
+        axes.set_xlabel("Effective draws per second of the slowest parameter (log scale)")
+        failing = any(not entry.passed for contest in contests for entry in contest.contenders)
+        style.sampler_legend(figure, samplers, [style.hollow_key()] if failing else [])
+        return style.save(
+            figure,
+            "ess_per_second",
+            "ESS per second",
+            "Each sampler's best configuration, with a 95% interval over seeds. A hollow mark did not pass "
+            "the gate, and its ESS is not to be trusted.",
+        )
+
+
+def heat_map(contests: Sequence[Contest]) -> Picture:
+    samplers = style.in_order(
+        name for c in contests for name, entry in c.best_by_sampler.items() if entry.status != "approximate"
+    )
+    cells = [[contest.best_by_sampler.get(name) for name in samplers] for contest in contests]
+    shares = np.full((len(contests), len(samplers)), np.nan)
+    for (row, column), _ in np.ndenumerate(shares):
+        if (entry := cells[row][column]) and entry.passed:
+            shares[row, column] = entry.speed.value / contests[row].entries[0].speed.value
+    with style.canvas(max(3.6 + 0.58 * len(samplers), 5.5), max(1.1 + 0.25 * len(contests), 2.2)) as figure:
+        axes = figure.subplots()
+        norm = LogNorm(1e-3, 1, clip=True)
+        colours = colormaps["Blues"].resampled(12).with_extremes(bad="white")
+        mesh = axes.pcolormesh(np.ma.masked_invalid(shares), norm=norm, cmap=colours, edgecolor="white", lw=1)
+        for (row, column), share in np.ndenumerate(shares):
+            ink = "white" if share > 0.07 else style.INK if share > 0 else style.GREY
+            text = _cell_text(cells[row][column])
+            axes.text(column + 0.5, row + 0.5, text, color=ink, ha="center", va="center", fontsize=7)
+        names = [shortened(name, 24) for name in samplers]
+        axes.set_xticks(np.arange(len(samplers)) + 0.5, names, rotation=30, ha="left", rotation_mode="anchor")
+        axes.set_yticks(np.arange(len(contests)) + 0.5, _labels(contests))
+        axes.invert_yaxis()
+        axes.tick_params(length=0, labeltop=True, labelbottom=False)
+        axes.spines[:].set_visible(False)
+        bar = figure.colorbar(mesh, label="Share of the fastest", aspect=30)
+        style.plain_log(bar.ax.yaxis)
+        return style.save(
+            figure,
+            "heat_map",
+            "Problem by sampler",
+            "ESS per second of each sampler's best configuration, shaded by its share of the fastest on that "
+            f"problem. {NOT_PASSED} did not pass the gate; an empty cell was not run.",
+        )
+
+
+def _cell_text(entry: Entry | None) -> str:
+    if entry is None:
+        return ""
+    return figures(entry.speed.value) + entry.speed.mark if entry.scored else entry.runs[0].status
+
+
+def speed_against_accuracy(contests: Sequence[Contest]) -> Picture | None:
+    points = [
+        (contest, entry, seconds, distance)
+        for contest in contests
+        for entry in contest.best_by_sampler.values()
+        if positive([seconds := entry.average(lambda run: run.seconds)])
+        and positive([distance := entry.average(distance_from_reference)])
+    ]
+    if not points:
+        return None
+    panels = group_by(points, lambda point: (point[0].problem.simulated, point[0].machine))
+    columns = min(len(panels), 2)
+    rows = math.ceil(len(panels) / columns)
+    with style.canvas(4 + 2 * columns, 0.7 + 3 * rows) as figure:
+        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+        unconfirmed = False
+        for axes, ((simulated, machine), shown) in zip(grid, panels.items(), strict=False):
+            axes.set(xscale="log", yscale="log", xlabel="Seconds of warm-up and sampling")
+            axes.set_title(", ".join(filter(None, ["Simulated data" if simulated else "Real data", machine])))
+            axes.grid()
+            for _, entry, seconds, distance in shown:
+                filled = bool(entry.passed) or entry.status == "approximate"
+                axes.plot(seconds, distance, **style.look(entry.sampler_name, filled))
+                if any(run.reference and not run.reference.confirmed for run in entry.runs):
+                    unconfirmed = True
+                    axes.plot(seconds, distance, "o", color=style.GREY, mfc="none", markersize=10, mew=0.5)
+        for axes in grid[len(panels) :]:
+            axes.set_visible(False)
+        grid[0].set_ylabel("Largest error of a mean, in posterior sds")
+        grid[0].margins(0.1)
+        style.plain_log(grid[0].xaxis)
+        style.plain_log(grid[0].yaxis)
+        ring = Line2D([], [], ls="", marker="o", color=style.GREY, mfc="none", markersize=10, mew=0.5)
+        ring.set_label("unconfirmed ref.")
+        extra = [style.hollow_key(), *([ring] if unconfirmed else [])]
+        style.sampler_legend(figure, (point[1].sampler_name for point in points), extra)
+        return style.save(
+            figure,
+            "speed_against_accuracy",
+            "Speed against accuracy",
+            "One mark for each sampler's best configuration on each problem with a reference posterior: lower "
+            "and further left is better. An exact sampler's error is Monte Carlo error, its own and the "
+            "reference's; PQL's does not shrink with time.",
+        )

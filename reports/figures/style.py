@@ -1,0 +1,153 @@
+"""What every figure shares: type, colours, axes and saving."""
+
+import io
+import math
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from PIL import Image
+
+from reports.document import Picture
+from reports.records import Problem
+from reports.text import shortened
+
+INK, GREY, RULE = "#222222", "#777777", "#e2e2e2"
+CHAINS = ("#4477aa", "#ee7733", "#228833", "#aa3377", "#66ccee", "#ccbb44")
+
+# Paul Tol's muted scheme, which readers with colour blindness can tell apart, and a shape as well.
+_SAMPLERS = {
+    "structured": ("#882255", "D"),
+    "nuts_numpyro": ("#332288", "o"),
+    "nuts_blackjax": ("#88ccee", "s"),
+    "nuts_nutpie": ("#44aa99", "p"),
+    "nuts_pymc": ("#117733", "h"),
+    "gibbs": ("#999933", "^"),
+    "ars": ("#ddcc77", "v"),
+    "slice": ("#cc6677", "<"),
+    "jags": ("#aa4499", ">"),
+    "pql": ("#000000", "X"),
+}
+_OTHER_COLOURS, _OTHER_SHAPES = ("#ee7733", "#0077bb", "#777777"), ("P", "*", "d", "8")
+_DOTS_PER_INCH = 150
+_PALETTE_SIZE = 96
+_SETTINGS = {
+    "text.parse_math": False,  # a label with dollar signs stays text
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": RULE,
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 5,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "pdf.compression": 9,
+}
+
+
+def look(sampler: str, filled: bool = True) -> dict[str, Any]:
+    """A sampler's colour and shape, the same in every figure of every report."""
+    code = zlib.crc32(sampler.encode(errors="replace"))
+    other = _OTHER_COLOURS[code % len(_OTHER_COLOURS)], _OTHER_SHAPES[code % len(_OTHER_SHAPES)]
+    colour, shape = _SAMPLERS.get(sampler, other)
+    return {"color": colour, "marker": shape, "markerfacecolor": colour if filled else "white"}
+
+
+def in_order(samplers: Iterable[str]) -> list[str]:
+    present = set(samplers)
+    return [name for name in _SAMPLERS if name in present] + sorted(present - set(_SAMPLERS))
+
+
+def named(problem: Problem, *remarks: str, length: int = 44) -> str:
+    """A problem's title, shortened so that the word "simulated" survives."""
+    title = problem._replace(label=shortened(problem.label, length)).title
+    return ", ".join([title, *(shortened(remark, 30) for remark in remarks if remark)])
+
+
+@contextmanager
+def canvas(width: float, height: float, layout: str | None = "constrained") -> Iterator[Figure]:
+    """A figure of this size in inches, whatever the user's Matplotlib settings. Save it inside the block."""
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield Figure((width, height), dpi=_DOTS_PER_INCH, layout=layout)  # type: ignore[arg-type]
+
+
+def save(figure: Figure, name: str, title: str, caption: str) -> Picture:
+    raster = FigureCanvasAgg(figure)
+    raster.draw()
+    png, pdf = io.BytesIO(), io.BytesIO()
+    image = Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB")
+    _with_palette(image).save(png, "PNG", optimize=True, dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    figure.set_layout_engine("none")
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Picture(name, title, caption, png.getvalue(), pdf.getvalue(), round(figure.get_figwidth(), 1))
+
+
+def _with_palette(image: Image.Image) -> Image.Image:
+    """A third of the size. The paper stays pure white, though the palette averages near colours."""
+    small = image.quantize(_PALETTE_SIZE, Image.Quantize.FASTOCTREE)
+    palette = np.reshape(small.getpalette() or [], (-1, 3))
+    palette[palette.min(axis=1) >= 250] = 255
+    small.putpalette(palette.ravel().tolist())
+    return small
+
+
+def plain_log(axis: Axis) -> None:
+    """Label a log axis with ordinary numbers. Call it once the data are drawn."""
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high / low)
+    steps = (1.0,) if decades > 2.2 else (1.0, 3.0) if decades > 1.4 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=9))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1000 else f"{value:.3g}")
+    )
+    axis.set_minor_locator(NullLocator())
+
+
+def sampler_legend(figure: Figure, samplers: Iterable[str], extra: Sequence[Line2D] = ()) -> None:
+    keys = [
+        Line2D([], [], linestyle="", label=shortened(name, 24), **look(name)) for name in in_order(samplers)
+    ]
+    legend(figure, [*keys, *extra])
+
+
+def legend(figure: Figure, keys: Sequence[Line2D]) -> None:
+    across = max(int(figure.get_figwidth() / (0.45 + 0.062 * max(len(str(k.get_label())) for k in keys))), 1)
+    columns = math.ceil(len(keys) / math.ceil(len(keys) / across))
+    labels = [str(key.get_label()) for key in keys]
+    figure.legend(
+        keys, labels, loc="outside lower center", ncols=columns, handletextpad=0.3, columnspacing=1.2
+    )
+
+
+def hollow_key(label: str = "did not pass") -> Line2D:
+    return Line2D([], [], linestyle="", marker="o", color=GREY, markerfacecolor="white", label=label)
+
+
+def banded_rows(axes: Any, labels: Sequence[str]) -> None:
+    """A category a row, from the top down, with every other row shaded."""
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    for row in range(0, len(labels), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
+    axes.grid(axis="x")
+
+
+def dodge(place: int, count: int, room: float = 0.7) -> float:
+    """The offset within its row of one of `count` marks."""
+    return room * ((place + 0.5) / count - 0.5)

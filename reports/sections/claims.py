@@ -1,0 +1,264 @@
+"""What Zhao, Staudenmayer, Coull and Wand say of the Indonesian data, beside what these runs show."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, ndtr, ndtri
+
+from reports.contrasts import alternatives
+from reports.document import Block, Section
+from reports.draws import UnreadableDraws, has_draws, read_draws
+from reports.estimates import Number, figures, geometric_mean
+from reports.ranking import DEFAULT_PRIOR, Contest, Entry
+from reports.records import Run, divide, group_by
+from reports.sections.centering import tally
+from reports.sections.fits import best_run
+from reports.sensitivity import Change, Sensitivity, kind_of, pool
+from reports.tables import Row, Table
+from reports.text import counted, listed
+
+PROBLEM = "indonesia"
+FIGURE_3_PRIORS = ("half_cauchy_12", "half_cauchy_25", "uniform_100")
+VAGUE_PRIOR = "ig_0.001"
+BORDERLINE = (0.9, 0.995)  # the posterior probability of a positive effect
+_SEEDS_DISAGREE = 1e-3
+
+
+class Verdict(NamedTuple):
+    verdict: str
+    measurement: str
+
+
+def _missing(needs: str) -> Verdict:
+    return Verdict("not measured", f"Needs {needs}.")
+
+
+def claims_section(contests: Sequence[Contest], studies: Sequence[Sensitivity]) -> Section | None:
+    named = [contest.problem for contest in contests if contest.problem.label == PROBLEM]
+    if not named:
+        return None
+    contests = [contest for contest in contests if contest.problem == named[-1]]
+    passed = [run for contest in contests if contest.prior == DEFAULT_PRIOR for run in contest.runs if run.ok]
+    study = next((study for study in studies if study.problem == named[-1]), None)
+    pairs = _prior_pairs(contests)
+    verdicts = {
+        "Vitamin A deficiency has a borderline positive effect": _vitamin(passed),
+        "The effect of age is nonlinear": _nonlinear(passed),
+        "Means move at most 2% across priors": _stable(study, 2.0, widths=False),
+        "Intervals widen at most 6.5% across priors": _stable(study, 6.5, widths=True),
+        "IG(0.001, 0.001) is erratic": _erratic(pairs),
+        "Hierarchical centering helps": _centering(contests),
+    }
+    rows: list[Row] = [
+        {"Claim": claim, "Verdict": found.verdict, "Measurement": found.measurement}
+        for claim, found in verdicts.items()
+    ]
+    caption = (
+        "From sections 4.1 and 4.2 of Zhao, Staudenmayer, Coull and Wand, General Design Bayesian Generalized "
+        "Linear Mixed Models. The paper gives no knot count for these data; the model here has 12."
+    )
+    blocks: list[Block] = [Table("claims", "The paper's claims on the Indonesian data", caption, rows)]
+    if pairs:
+        caption = (
+            "Each configuration that has several seeds under both priors. The spread is the largest range of a "
+            "posterior mean over the seeds, in posterior sds; seeds disagree when their means differ by more than "
+            "Monte Carlo error allows."
+        )
+        title = "IG(0.001, 0.001) against IG(0.01, 0.01)"
+        blocks.append(Table("erratic", title, caption, [pair.row() for pair in pairs]))
+    groups = group_by(verdicts, lambda claim: verdicts[claim].verdict)
+    finding = " ".join(
+        f"{verdict.capitalize()}: {'; '.join(f'“{claim}”' for claim in claims)}."
+        for verdict, claims in groups.items()
+        if verdict != "not measured"
+    )
+    findings = [f"The paper's claims on Indonesia. {finding}"] if finding else []
+    return Section("claims", "The paper's claims", blocks, findings)
+
+
+def _vitamin(passed: Sequence[Run]) -> Verdict:
+    pooled = pool(passed)
+    if not pooled or not (effect := pooled.parameters.get("vit_a_deficient")):
+        return _missing(f"a run under {DEFAULT_PRIOR} that passes the gate")
+    chance = float(ndtr(divide(effect.mean, effect.sd)))
+    return Verdict(
+        "supported" if BORDERLINE[0] <= chance <= BORDERLINE[1] else "not supported",
+        f"The log odds ratio is {effect.mean:.2f} (95% interval {effect.low:.2f} to {effect.high:.2f}), "
+        f"{divide(effect.mean, effect.sd):.2f} posterior sds above zero: by a normal approximation it is positive "
+        f"with probability {chance:.3f}. Borderline is taken as {BORDERLINE[0]} to {BORDERLINE[1]}.",
+    )
+
+
+def _nonlinear(passed: Sequence[Run]) -> Verdict:
+    needs = f"the stored draws of a run under {DEFAULT_PRIOR} that passes the gate"
+    names = [f"s(age)[{quartile}]" for quartile in ("q25", "q50", "q75")]
+    if not (run := best_run([run for run in passed if has_draws(run)])):
+        return _missing(needs)
+    try:
+        draws = read_draws(run)
+        (first, middle, last), ages = [draws.values[n] for n in names], [draws.quartiles[n] for n in names]
+    except (UnreadableDraws, KeyError):
+        return _missing(needs)
+    share = (ages[1] - ages[0]) / (ages[2] - ages[0])
+    bend = middle - ((1 - share) * first + share * last)
+    low, high = np.quantile(bend, [0.025, 0.975])
+    text = (
+        f"At the median age the logit departs by {bend.mean():+.2f} (95% interval {low:.2f} to {high:.2f}) from the "
+        f"line through its values at the quartiles, {ages[0]:.1f} and {ages[2]:.1f} years; it is above the line with "
+        f"probability {(bend > 0).mean():.3f}."
+    )
+    if low > 0 or high < 0:
+        return Verdict("supported", text)
+    return Verdict("inconclusive", f"{text} Three points cannot show a bend outside the quartiles.")
+
+
+def _stable(study: Sensitivity | None, bound: float, widths: bool) -> Verdict:
+    def measure(change: Change) -> Number:
+        number = change.width_percent if widths else change.mean_percent
+        return number if widths else number._replace(value=abs(number.value))
+
+    every = study.changes() if study and study.baseline == DEFAULT_PRIOR else []
+    every = [c for c in every if c.passed and c.prior in FIGURE_3_PRIORS and math.isfinite(measure(c).error)]
+    changes = [change for change in every if study and change.parameter in study.covariates]
+    if not changes:
+        return _missing(f"runs that pass under {DEFAULT_PRIOR} and under {', '.join(FIGURE_3_PRIORS)}")
+    worst = max(changes, key=lambda change: measure(change).value)
+    errors = -float(ndtri(0.025 / len(changes)))
+    beyond = [change for change in changes if measure(change).value - errors * measure(change).error > bound]
+    within = all(measure(change).value + 2 * measure(change).error <= bound for change in changes)
+    priors = list(dict.fromkeys(change.prior for change in changes))
+    text = (
+        f"Among the covariates' coefficients under {listed(priors)}, the largest is {measure(worst).value:.1f} ± "
+        f"{measure(worst).error:.1f}% ({worst.parameter}, {worst.prior}); {len(beyond)} of {len(changes)} changes "
+        f"exceed {bound:g}% by more than Monte Carlo error."
+    )
+    if not widths:
+        text += (
+            f" None moves more than {figures(max(abs(c.mean_sds.value) for c in changes), 2)} posterior sds."
+        )
+    sds = group_by((c for c in every if kind_of(c.parameter) == "sds"), lambda change: change.parameter)
+    if largest := [f"{max(measure(c).value for c in same):.0f}% for {name}" for name, same in sds.items()]:
+        text += f" The claim does not cover the variance components, where it is {listed(largest)}."
+    if beyond or not within:
+        return Verdict("not supported" if beyond else "inconclusive", text)
+    return Verdict("supported" if len(priors) == len(FIGURE_3_PRIORS) else "supported so far", text)
+
+
+class _PriorPair(NamedTuple):
+    """One configuration's seeds under the vague prior and under the default."""
+
+    name: str
+    vague: Entry
+    usual: Entry
+
+    @property
+    def behaviour(self) -> str:
+        if not self.usual.passed and not self.vague.passed:
+            return "passes under neither"
+        if len(self.vague.passed) / len(self.vague.runs) < len(self.usual.passed) / len(self.usual.runs):
+            return "erratic"
+        return "erratic" if _seeds_disagree(self.vague) and not _seeds_disagree(self.usual) else "steady"
+
+    def row(self) -> Row:
+        def both(describe: Callable[[Entry], str]) -> str:
+            return f"{describe(self.vague)}; {describe(self.usual)}"
+
+        return {
+            "Sampler": self.name,
+            f"Under {VAGUE_PRIOR}": self.behaviour,
+            f"Seeds passed ({VAGUE_PRIOR}; {DEFAULT_PRIOR})": both(lambda entry: entry.seeds),
+            "Seeds disagree": both(lambda entry: "yes" if _seeds_disagree(entry) else "no"),
+            "Spread": both(lambda entry: figures(_spread(entry), 2)),
+            "Ratio of ESS/s": self.speed_ratio,
+            "Budget": self.usual.configuration.budget,
+        }
+
+    @property
+    def speed_ratio(self) -> Number:
+        mark = self.vague.speed.mark or self.usual.speed.mark
+        return self.vague.against(self.usual).number(mark)
+
+
+def _sampled(entry: Entry) -> list[Run]:
+    return [run for run in entry.runs if run.ess_bulk > 0]
+
+
+def _by_parameter(entry: Entry, key: str) -> np.ndarray:
+    runs = _sampled(entry)
+    names = [name for name in runs[0].parameters if all(name in run.parameters for run in runs)]
+    return np.array([[run.parameters[name][key] for name in names] for run in runs])
+
+
+def _spread(entry: Entry) -> float:
+    return float(
+        (np.ptp(_by_parameter(entry, "mean"), axis=0) / _by_parameter(entry, "sd").mean(axis=0)).max()
+    )
+
+
+def _seeds_disagree(entry: Entry) -> bool:
+    """Cochran's test that the seeds estimate the same means, corrected for the number of parameters."""
+    means, weights = _by_parameter(entry, "mean"), _by_parameter(entry, "mcse") ** -2.0
+    statistic = (weights * (means - np.average(means, axis=0, weights=weights)) ** 2).sum(axis=0)
+    return bool(chdtrc(len(means) - 1, statistic.max()) < _SEEDS_DISAGREE / means.shape[1])
+
+
+def _prior_pairs(contests: Sequence[Contest]) -> list[_PriorPair]:
+    entries = {
+        (contest.prior, contest.machine, entry.configuration): entry
+        for contest in contests
+        for entry in contest.entries
+        if len(_sampled(entry)) > 1 and entry.scored
+    }
+    pairs = [
+        _PriorPair(", ".join(filter(None, [str(configuration), machine])), entry, usual)
+        for (prior, machine, configuration), entry in entries.items()
+        if prior == VAGUE_PRIOR and (usual := entries.get((DEFAULT_PRIOR, machine, configuration)))
+    ]
+    return sorted(pairs, key=lambda pair: pair.name)
+
+
+def _erratic(pairs: Sequence[_PriorPair]) -> Verdict:
+    if not pairs:
+        return _missing(f"two or more seeds of one sampler under both {VAGUE_PRIOR} and {DEFAULT_PRIOR}")
+    groups = group_by(pairs, lambda pair: pair.behaviour)
+    text = " ".join(
+        f"{behaviour.capitalize()}: {'; '.join(pair.name for pair in same)}."
+        if len(same) <= 4
+        else f"{behaviour.capitalize()}: {counted(len(same), 'configuration')} of "
+        f"{listed(pair.vague.sampler_name for pair in same)}."
+        for behaviour, same in groups.items()
+    )
+    text += f" Erratic means that fewer seeds pass than under {DEFAULT_PRIOR}, or that the seeds disagree."
+    if ratios := [pair.speed_ratio.value for pair in pairs if not pair.speed_ratio.mark]:
+        text += f" Where both pass, ESS per second is {figures(geometric_mean(ratios), 2)} times as high."
+    return Verdict(_mixed(len(groups.get("erratic", ())), len(groups.get("steady", ()))), text)
+
+
+def _mixed(supporting: int, opposing: int) -> str:
+    if supporting:
+        return "partly supported" if opposing else "supported"
+    return "not supported" if opposing else "inconclusive"
+
+
+def _centering(contests: Sequence[Contest]) -> Verdict:
+    sets = alternatives(contests, "centering")
+    contrasts = [found for choice in sets if (found := choice.contrast("hierarchical", "none"))]
+    if not contrasts:
+        return _missing("one sampler with both hierarchical centering and none")
+    by_sampler = group_by(contrasts, lambda contrast: contrast.top.sampler_name)
+    ratios = [
+        f"{name} {figures(geometric_mean(decided), 2)}"
+        for name, same in by_sampler.items()
+        if (decided := [contrast.ratio.value for contrast in same if contrast.outcome != "undecided"])
+    ]
+    text = f"Against no centering it is {tally(contrasts)}."
+    text += f" The ratio by sampler: {listed(ratios, 10)}." if len(ratios) > 1 else ""
+    if others := [found for choice in sets if (found := choice.contrast("hierarchical", "noncentered"))]:
+        text += f" Against noncentering, which the paper does not try, it is {tally(others)}."
+    counts = Counter(contrast.outcome for contrast in contrasts)
+    if not counts["win"] and not counts["loss"] and not any(c.ratio.replicated for c in contrasts):
+        return Verdict("inconclusive", text)
+    return Verdict(_mixed(counts["win"], counts["tie"] + counts["loss"]), text)

@@ -1,0 +1,74 @@
+"""Sensitivity to the prior on the variances."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from reports.document import Block, Section
+from reports.estimates import figures
+from reports.figures.priors import forest
+from reports.ranking import NOT_PASSED
+from reports.sensitivity import Change, Sensitivity, kind_of
+from reports.tables import Row, Table
+from reports.text import counted, slug
+
+_MOST_FIGURES = 4
+_MOST_FINDINGS = 3
+
+
+def priors_section(studies: Sequence[Sensitivity]) -> Section | None:
+    if not studies:
+        return None
+    blocks: list[Block] = [
+        forest(f"priors_{slug(study.problem.stem)}", study) for study in studies[:_MOST_FIGURES]
+    ]
+    caption = (
+        "The change from the baseline prior in each posterior mean and in the width of its 95% interval, in percent "
+        "and in the baseline's posterior sds, ± one Monte Carlo error. Runs that passed the gate are pooled over "
+        f"samplers and seeds; {NOT_PASSED} rests on a run that did not pass. A percentage of a mean near zero is "
+        "large even when the move is slight."
+    )
+    formats = {"Mean, %": "+.1f", "Mean, sds": "+.3f", "Width, %": "+.1f", "Width, sds": "+.2f"}
+    rows = [_row(study, change) for study in studies for change in study.changes()]
+    blocks.append(
+        Table(
+            "sensitivity", "Changes with the prior", caption, rows, ("Problem", "Prior", "Parameter"), formats
+        )
+    )
+    findings = [finding for study in studies[:_MOST_FINDINGS] if (finding := _finding(study))]
+    return Section("priors", "Priors", blocks, findings)
+
+
+def _row(study: Sensitivity, change: Change) -> Row:
+    mark = "" if change.passed else NOT_PASSED
+    return {
+        "Problem": study.problem.title,
+        "Parameter": change.parameter,
+        "Prior": change.prior,
+        "Mean": study.priors[change.prior].parameters[change.parameter].mean,
+        "Mean, %": change.mean_percent._replace(mark=mark),
+        "Mean, sds": change.mean_sds._replace(mark=mark),
+        "Width, %": change.width_percent._replace(mark=mark),
+        "Width, sds": change.width_sds._replace(mark=mark),
+        "Baseline": study.baseline,
+    }
+
+
+def _largest(changes: Iterable[Change]) -> str:
+    known = [change for change in changes if math.isfinite(change.mean_sds.value)]
+    if not known:
+        return ""
+    worst = max(known, key=lambda change: abs(change.mean_sds.value))
+    move = worst.mean_sds
+    return f"{figures(abs(move.value), 2)} ± {figures(move.error, 1)} ({worst.parameter} under {worst.prior})"
+
+
+def _finding(study: Sensitivity) -> str:
+    changes, covariates = [change for change in study.changes() if change.passed], study.covariates
+    largest = {
+        "a covariate's coefficient": _largest(c for c in changes if c.parameter in covariates),
+        "a variance component": _largest(c for c in changes if kind_of(c.parameter) == "sds"),
+    }
+    moves = " and ".join(f"{move} for {what}" for what, move in largest.items() if move)
+    others = counted(len({change.prior for change in changes}), "other prior")
+    lead = f"On {study.problem.title}, from {study.baseline} to {others}"
+    return f"{lead}, the largest move of a mean, in posterior sds, is {moves}." if moves else ""

@@ -1,0 +1,150 @@
+"""The runs themselves: those that did not pass, the table of all, and where they ran."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from reports.document import Block, Section
+from reports.ranking import Configuration, distance_from_reference, machine_names
+from reports.records import Results, Run, group_by
+from reports.tables import Cell, Row, Table, yes_or_no
+from reports.text import counted, listed
+
+_LONGEST_REASON = 400
+
+
+def failures_section(runs: Sequence[Run]) -> Section | None:
+    failing = [run for run in runs if run.status not in ("ok", "approximate")]
+    if not failing:
+        return None
+    machines = machine_names(runs)
+    order = ("wrong", "failed", "timeout", "unconverged", "skipped")
+    rows: list[Row] = [
+        {
+            "Status": run.status,
+            "Problem": run.problem._replace(shows_replicate=run.problem.replicate not in (None, 1)).title,
+            "Sampler": str(Configuration.of(run)),
+            "Reason": run.reason[:_LONGEST_REASON] + "…" * (len(run.reason) > _LONGEST_REASON),
+            "Prior": run.prior,
+            "Budget": run.budget,
+            "Seed": str(run.seed),
+            "Machine": machines[run.hardware],
+            "Run": run.id,
+        }
+        for run in sorted(failing, key=lambda run: order.index(run.status))
+    ]
+    caption = "A skipped run asked for something that does not exist. Each run's log is runs/RUN/log.txt."
+    table = Table(
+        "not_passed", "Every run that did not pass", caption, rows, ("Status", "Problem", "Sampler")
+    )
+    counts = Counter(run.status for run in failing if run.status != "skipped")
+    findings = []
+    if counts:
+        kinds = listed(f"{counts[status]:,} {status}" for status in order if counts[status])
+        findings.append(f"{counts.total():,} of {counted(len(runs), 'run')} did not pass: {kinds}.")
+    if wrong := [f"{run.sampler} on {run.problem.title}" for run in failing if run.status == "wrong"]:
+        findings[0] += f" Converged, but not to the reference posterior: {listed(wrong)}."
+    return Section("not-passed", "Runs that did not pass", [table], findings)
+
+
+def provenance_section(results: Results) -> Section:
+    runs, machines = results.runs, machine_names(results.runs)
+    blocks: list[Block] = []
+    if runs:
+        caption = "One row a run, with its timings, ESS, R-hat and slowest parameter."
+        rows = [_run_row(run, machines[run.hardware]) for run in runs]
+        blocks += [Table("runs", "Every run", caption, rows, csv_only=True), _data_table(runs)]
+        hardware = [
+            _hardware_row(same, machines[key]) for key, same in group_by(runs, lambda r: r.hardware).items()
+        ]
+        blocks.append(Table("hardware", "Hardware", "Where the runs were timed.", hardware))
+    versions = Counter(
+        (name, str(version)) for run in runs for name, version in (run.record["versions"] or {}).items()
+    )
+    if versions:
+        rows = [
+            {"Package": name, "Version": version, "Runs": n}
+            for (name, version), n in sorted(versions.items())
+        ]
+        blocks.append(Table("versions", "Versions", "The software that the runs used.", rows, folded=True))
+    rows = [
+        {"Record": "/".join(record.path.parts[-3:]), "Fault": fault, "Reason": record.reason}
+        for fault, records in (("damaged", results.damaged), ("stale", results.stale))
+        for record in records
+    ]
+    if rows:
+        blocks.append(
+            Table("left_out", "Records left out", "They count nowhere in this report.", rows, ("Fault",))
+        )
+    return Section("provenance", "Data, hardware and versions", blocks)
+
+
+def _run_row(run: Run, machine: str) -> Row:
+    divergences = run.record.get("divergences")
+    return {
+        "run": run.id,
+        "problem": run.problem.label,
+        "data": "simulated" if run.problem.simulated else "real",
+        "replicate": run.problem.replicate,
+        "sampler": run.sampler,
+        "prior": run.prior,
+        "centering": run.centering,
+        "orthogonalise": yes_or_no(run.orthogonalise),
+        "budget": run.budget,
+        "seed": run.seed,
+        "status": run.status,
+        "ess_per_second": run.ess_per_second,
+        "ess_bulk": run.ess_bulk,
+        "ess_tail": run.ess_tail,
+        "rhat": run.rhat,
+        "slowest": run.slowest,
+        "seconds": run.seconds,
+        "setup_seconds": run.setup_seconds,
+        "iterations": _whole(run.iterations * (run.ess_bulk > 0)) or None,
+        "evaluations": _whole(run.evaluations),
+        "evaluation": run.evaluation_kind,
+        "divergences": divergences if isinstance(divergences, int) else None,
+        "peak_memory_mb": _whole(run.peak_memory / 1e6),
+        "reference": "" if not run.reference else "confirmed" if run.reference.confirmed else "unconfirmed",
+        "reference_distance": distance_from_reference(run),
+        "machine": machine,
+    }
+
+
+def _whole(value: float) -> Cell:
+    return round(value) if 0 <= value < 1e18 else None
+
+
+def _data_table(runs: Sequence[Run]) -> Table:
+    rows: list[Row] = []
+    for same in group_by(
+        runs, lambda run: (run.problem.name, run.record["problem"].get("formula") or "")
+    ).values():
+        run = min(same, key=lambda run: (not run.rows, len(run.problem.label)))
+        if run.rows:
+            problem = run.record["problem"]
+            rows.append(
+                {
+                    "Problem": run.problem.title,
+                    "Kind of model": run.structure,
+                    "Family": str(problem.get("family") or ""),
+                    "Rows": run.rows,
+                    "Formula": str(problem.get("formula") or ""),
+                    "Source": "simulated" if run.problem.simulated else str(problem.get("credit") or ""),
+                }
+            )
+    return Table("problems", "Problems", "The data and models, without their variants.", rows, folded=True)
+
+
+def _hardware_row(runs: Sequence[Run], machine: str) -> Row:
+    hardware = runs[0].record["hardware"]
+    memory = hardware.get("memory_bytes")
+    days = sorted(str(run.record["finished"])[:10] for run in runs)
+    return {
+        "Machine": machine,
+        "Processor": str(hardware.get("cpu") or ""),
+        "Cores": str(hardware.get("cores") or ""),
+        "Memory, GiB": memory / 2**30 if isinstance(memory, int | float) else None,
+        "System": str(hardware.get("system") or ""),
+        "Runs": len(runs),
+        "Finished": " to ".join(dict.fromkeys([days[0], days[-1]])),
+    }

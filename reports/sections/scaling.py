@@ -1,0 +1,81 @@
+"""Time, memory and efficiency as the data grow."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+
+from reports.document import Block, Section
+from reports.estimates import Number
+from reports.figures.scaling import growth
+from reports.ranking import NOT_PASSED, Contest
+from reports.records import group_by
+from reports.scaling import MEASURES, Series, series_of
+from reports.tables import Row, Table
+from reports.text import counted, listed
+
+_IN_FINDINGS = {
+    "Seconds per 1,000 iterations": "time per iteration",
+    "Microseconds per gradient": "time per gradient",
+    "Peak memory, MB": "peak memory",
+    "ESS per second": "ESS per second",
+    "ESS per 1,000 gradients": "ESS per gradient",
+}
+
+
+def scaling_section(contests: Sequence[Contest]) -> Section | None:
+    every = series_of(contests)
+    if not every:
+        return None
+    blocks: list[Block] = [picture] if (picture := growth(every)) else []
+    slopes: list[Row] = [
+        {
+            "Problem": series.title,
+            "Sampler": str(series.configuration),
+            "Scales": ", ".join(f"{scale:g}" for scale in series.points),
+            **{name.replace("1,000 ", "").removesuffix(", MB"): series.slope(name) for name in MEASURES},
+        }
+        for series in every
+    ]
+    caption = (
+        "The power of the scale that each measure follows, ± its standard error from three scales on: 1 is linear "
+        "growth. ESS counts only where runs passed the gate. Peak memory includes Python and its libraries, which "
+        "flattens its slope. Seconds depend on the budget, which the next table gives."
+    )
+    formats = dict.fromkeys(slopes[0], "+.2f")
+    blocks.append(Table("scaling_slopes", "Log-log slopes", caption, slopes, ("Problem", "Sampler"), formats))
+    rows = [_row(series, scale) for series in every for scale in series.points]
+    caption = f"Geometric means over seeds. {NOT_PASSED} did not pass the gate."
+    blocks.append(
+        Table("scaling", "At each scale", caption, rows, ("Problem", "Sampler"), {"Scale": "g"}, True)
+    )
+    by_sampler = group_by(every, lambda series: series.sampler_name)
+    findings = [finding for name, same in by_sampler.items() if (finding := _finding(name, same))]
+    lead = "As simulated data grow, each measure follows a power of their size (1 is linear)."
+    return Section("scaling", "Scaling", blocks, [" ".join([lead, *findings])] if findings else [])
+
+
+def _row(series: Series, scale: float) -> Row:
+    entry = series.points[scale]
+    values = {name: series.value(scale, name) for name in MEASURES}
+    return {
+        "Problem": series.title,
+        "Sampler": str(series.configuration),
+        "Scale": scale,
+        "Rows": max(run.rows or 0 for run in entry.runs) or None,
+        **{
+            name: Number(value, mark="" if trusted or math.isnan(value) else NOT_PASSED)
+            for name, (value, trusted) in values.items()
+        },
+        "Status": entry.status,
+        "Budget": entry.configuration.budget,
+    }
+
+
+def _finding(sampler: str, every: Sequence[Series]) -> str:
+    powers = [
+        f"{words} {fmean(slopes):+.2f}"
+        for name, words in _IN_FINDINGS.items()
+        if (slopes := [slope for series in every if math.isfinite(slope := series.slope(name).value)])
+    ]
+    problems = counted(len({series.problem for series in every}), "problem")
+    return f"For {sampler}, over {problems}: {listed(powers)}." if powers else ""

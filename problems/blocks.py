@@ -16,6 +16,11 @@ from problems.model import GroupTerm, IcarTerm, SmoothTerm
 DENSE_ICAR_LIMIT = 1_000
 
 
+def times(matrix: Floats, vector: AnyArray, xp: Any = np) -> AnyArray:
+    """`matrix @ vector`. JAX then stores the transpose, whose long rows suit the product and its gradient."""
+    return xp.matmul(vector, matrix.T)
+
+
 def add_by_code(codes: Ints, values: AnyArray, size: int, xp: Any = np) -> AnyArray:
     """Sum the rows of `values`, of shape (..., n, width), that share a code."""
     if xp is not np:
@@ -62,7 +67,7 @@ class GroupBlock(_Spherical):
             return 0.0
         if self.term.intercept_only:
             return x[:, 0][self.term.codes]
-        return (x[self.term.codes] * self.term.values).sum(axis=1)
+        return sum(x[:, k][self.term.codes] * column for k, column in enumerate(self.term.values.T))
 
     def pull_back(self, residual: Floats) -> Floats:
         """The transpose of `predict`."""
@@ -91,7 +96,7 @@ class SmoothBlock(_Spherical):
         return self.term.size
 
     def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
-        return xp.matmul(self.basis, x[:, 0])
+        return times(self.basis, x[:, 0], xp)
 
     def pull_back(self, residual: Floats) -> Floats:
         return (residual @ self.basis)[:, None]
@@ -114,7 +119,7 @@ class EigenIcarBlock(_Spherical):
         return self.term.rank
 
     def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
-        return xp.matmul(self.term.eigenbasis, x[:, 0])[self.term.codes]
+        return times(self.term.eigenbasis, x[:, 0], xp)[self.term.codes]
 
     def pull_back(self, residual: Floats) -> Floats:
         return (np.bincount(self.term.codes, residual, self.term.size) @ self.term.eigenbasis)[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 
 from problems import covariance
 from problems.arrays import AnyArray, Floats
-from problems.blocks import Block, GroupBlock, SmoothBlock, add_by_code, icar_block, smooth_block
+from problems.blocks import Block, GroupBlock, SmoothBlock, add_by_code, icar_block, smooth_block, times
 from problems.centering import CENTERINGS, hierarchical_blocks, why_no_centering
 from problems.errors import InputError
 from problems.model import GroupTerm, Model, Parameters, SmoothTerm, consecutive, split_covariances
@@ -65,11 +65,17 @@ class Posterior:
 
     def log_density(self, position: AnyArray, xp: Any = np) -> AnyArray:
         """The log posterior at one position, up to a constant. Pass `xp=jax.numpy` to trace it with JAX."""
-        state = self._unpack(position, xp)
+        model, state = self.model, self._unpack(position, xp)
         eta = self._predictor(state, xp)
-        model = self.model
-        total = (model.y * eta - model.trials * model.family.cumulant(eta, xp)).sum()
-        total -= 0.5 * (state.beta**2).sum() / model.beta_sd**2
+        likelihood = (model.y * eta - model.trials * model.family.cumulant(eta, xp)).sum()
+        return likelihood + self._log_prior(position, state, xp)
+
+    def log_prior(self, position: AnyArray, xp: Any = np) -> AnyArray:
+        """`log_density` without the likelihood."""
+        return self._log_prior(position, self._unpack(position, xp), xp)
+
+    def _log_prior(self, position: AnyArray, state: _Unpacked, xp: Any) -> AnyArray:
+        total = -0.5 * (state.beta**2).sum() / self.model.beta_sd**2
         for index, block in enumerate(self.blocks):
             total -= 0.5 * block.penalty(self._white(position, state, index, xp), xp)
             if not self.noncentered:
@@ -171,7 +177,7 @@ class Posterior:
         return _divide(state.deviations[index], state.factors[index], xp)
 
     def _predictor(self, state: _Unpacked, xp: Any) -> AnyArray:
-        eta = xp.matmul(self.fixed, state.moved) + self.model.offset
+        eta = times(self.fixed, state.moved, xp) + self.model.offset
         for block, x in zip(self.blocks, state.coefficients, strict=True):
             eta = eta + block.predict(x, xp)
         return eta

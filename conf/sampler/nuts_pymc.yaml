@@ -1,0 +1,5 @@
+name: nuts_pymc
+adapter: samplers.nuts.with_pymc:PymcNuts
+target_accept: auto  # 0.8, or 0.95 for a model with a spline, kriging or ICAR term
+max_tree_depth: 10
+metric: diagonal  # diagonal or dense

@@ -1,0 +1,95 @@
+"""Compiling a JAX library's kernel ahead of the clock, and running its chains."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
+
+from samplers.interface import Draws, Job
+from samplers.nuts.chains import Segment, chain_seed, run_chains, segment_length, segment_lengths
+
+_CACHE_BYTES = 2**30
+
+
+class Kernel(NamedTuple):
+    """A library's NUTS, as pure functions of a state that carries its own random key."""
+
+    start: Callable[[jax.Array, jax.Array], tuple[Any, jax.Array]]  # (key, position) -> state, gradients
+    step: Callable[[Any], tuple[Any, jax.Array, jax.Array]]  # state -> state, gradients, whether it diverged
+    position: Callable[[Any], jax.Array]
+    adapting_steps: int  # the steps of warm-up that remain after `start`
+
+
+def sample(job: Job, kernel: Kernel) -> Draws:
+    with job.clock("setup"):
+        _configure()
+        processor = jax.devices("cpu")[0]
+        with jax.default_device(processor):
+            traced = jax.jit(_seeded(kernel)).trace(0, np.zeros(job.posterior.size))
+            start = traced.lower().compile()
+            advance = jax.jit(_advance(kernel, segment_length(job))).lower(traced.out_info[0], 1, 1).compile()
+
+    def run_chain(chain: int) -> Iterator[Segment]:
+        seed, position = chain_seed(job, chain), job.start_position(chain)
+        with job.clock("warmup"):
+            state, first = start(seed, position)
+            state, _, rest, _ = jax.block_until_ready(advance(state, 1, kernel.adapting_steps))
+        unreported = int(first) + int(rest)
+        for length in segment_lengths(job):
+            with job.clock("sampling"):
+                state, kept, gradients, diverged = jax.block_until_ready(
+                    advance(state, length, job.budget.thin)
+                )
+            yield Segment(np.asarray(kept)[:length], unreported + int(gradients), int(diverged))
+            unreported = 0
+
+    with jax.default_device(processor):
+        return run_chains(job, run_chain)
+
+
+def _seeded(kernel: Kernel) -> Callable[[jax.Array, jax.Array], tuple[Any, jax.Array]]:
+    def start(seed: jax.Array, position: jax.Array) -> tuple[Any, jax.Array]:
+        return kernel.start(jax.random.key(seed), position)
+
+    return start
+
+
+def _advance(kernel: Kernel, capacity: int) -> Callable[..., Any]:
+    """The number of draws and the thinning are arguments, so that one compiled program serves them all."""
+
+    def transition(_: jax.Array, carry: Any) -> Any:
+        state, gradients, diverged = kernel.step(carry[0])
+        return state, carry[1] + gradients, carry[2] + diverged
+
+    def advance(state: Any, draws: jax.Array, thin: jax.Array) -> Any:
+        def draw(index: jax.Array, carry: Any) -> Any:
+            chain = jax.lax.fori_loop(0, thin, transition, carry[0])
+            return chain, carry[1].at[index].set(kernel.position(chain[0]))
+
+        zero, kept = jnp.zeros((), jnp.int64), jnp.zeros((capacity, len(kernel.position(state))))
+        (state, gradients, diverged), kept = jax.lax.fori_loop(0, draws, draw, ((state, zero, zero), kept))
+        return state, kept, gradients, diverged
+
+    return advance
+
+
+def _configure() -> None:
+    """One thread, if JAX has not started yet, and a disk cache, unless the user has chosen one."""
+    os.environ.setdefault("PJRT_NPROC", "1")
+    if jax.config.values["jax_compilation_cache_dir"] is not None:
+        return
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "glmmbench", "jax")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return
+    if os.access(folder, os.W_OK):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        compilation_cache.reset_cache()

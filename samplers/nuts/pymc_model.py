@@ -1,0 +1,193 @@
+"""The posterior as a PyMC model, for PyMC's own NUTS and for nutpie."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from problems import covariance
+from problems.arrays import Floats
+from problems.blocks import Block, EigenIcarBlock, GroupBlock, SmoothBlock, SparseIcarBlock
+from problems.model import Model
+from problems.posterior import Posterior
+from problems.priors import PriorForm
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+
+Tensor = Any
+
+_latest: dict[tuple[Any, ...], tuple[pm.Model, Any]] = {}
+
+
+def compiled(posterior: Posterior, compiler: Callable[[pm.Model], Any]) -> tuple[pm.Model, Any]:
+    """The PyMC model and what `compiler` makes of it. The latest is kept, for a rerun with another budget."""
+    key = (compiler, posterior.model, posterior.centering, posterior.orthogonalise)
+    if key not in _latest:
+        _latest.clear()
+        # Numba compiles the density. Without this flag PyTensor also builds C++ for its one-off helpers.
+        with pytensor.config.change_flags(cxx=""):
+            model = pymc_model(posterior)
+            _latest[key] = model, compiler(model)
+    return _latest[key]
+
+
+def pymc_model(posterior: Posterior) -> pm.Model:
+    """A model whose free variables, joined in order, are a position of `posterior`.
+
+    Every library must move the same coordinates, and PyMC's own ICAR is not the density of equation 4. So
+    the variables are flat and the density is in potentials, which also spares each gradient the constants
+    and the checks of support. A term's coefficients are a list of vectors, one for each of its columns.
+    """
+    model, blocks = posterior.model, posterior.blocks
+    with pm.Model(check_bounds=False) as result:
+        moved = _flat("fixed", len(model.fixed_names))
+        stored = [_columns(f"coefficients_{i}", block) for i, block in enumerate(blocks)]
+        free_sds = [_scalars(f"sd_{i}", term.width) for i, term in enumerate(model.terms)]
+        free_cors = [_scalars(f"cor_{i}", len(term.cor_labels)) for i, term in enumerate(model.terms)]
+
+        factors = []
+        for index, form in enumerate(posterior.forms):
+            factor, log_prior = _covariance(free_sds[index], free_cors[index], form)
+            factors.append(factor)
+            pm.Potential(f"covariance_prior_{index}", log_prior)
+        values = list(map(_multiply, factors, stored)) if posterior.noncentered else stored
+
+        beta, eta = moved, pt.as_tensor(model.offset)
+        if posterior.fixed.any():
+            eta += _product(posterior.fixed, moved)
+        for index, (block, factor, x) in enumerate(zip(blocks, factors, values, strict=True)):
+            eta += _predict(block, x)
+            if isinstance(block, SmoothBlock) and block.shift.any():
+                beta -= _product(block.shift, x[0])
+            if posterior.noncentered:
+                log_prior = -0.5 * _penalty(block, stored[index])
+            else:
+                log_prior = -0.5 * _penalty(block, _divide(factor, _deviations(block, x, moved, values)))
+                log_prior -= block.size * sum(pt.log(row[-1]) for row in factor)
+            pm.Potential(f"coefficient_prior_{index}", log_prior)
+        pm.Potential("fixed_prior", -0.5 / model.beta_sd**2 * pt.sqr(beta).sum())
+        pm.Potential("likelihood", _log_likelihood(model, eta))
+    return result
+
+
+def _flat(name: str, size: int) -> Tensor:
+    return pm.Flat(name, shape=int(size)) if size else pt.zeros(0)
+
+
+def _scalars(name: str, count: int) -> list[Tensor]:
+    return [pm.Flat(f"{name}_{k}") for k in range(count)]
+
+
+def _columns(name: str, block: Block) -> list[Tensor]:
+    width = block.term.width
+    flat = _flat(name, block.size * width)
+    return [flat] if width == 1 else [flat[k::width] for k in range(width)]
+
+
+def _product(matrix: Floats, vector: Tensor) -> Tensor:
+    return pt.dot(np.asfortranarray(matrix), vector)
+
+
+def _covariance(free_sd: list[Tensor], free_cor: list[Tensor], form: PriorForm) -> tuple[list[Any], Tensor]:
+    """The rows of the Cholesky factor and the log prior, in the coordinates of `problems.covariance`."""
+    width, coordinates = len(free_sd), iter(free_cor)
+    rows: list[list[Tensor]] = [[] for _ in range(width)]  # of the correlation matrix's factor
+    left = [pt.constant(1.0, dtype="float64")] * width
+    for column in range(width):
+        rows[column].append(left[column])
+        for row in range(column + 1, width):
+            free = next(coordinates)
+            rows[row].append(left[row] * pt.tanh(free))
+            left[row] = left[row] / pt.cosh(free)
+
+    powers = covariance.correlation_powers(form, width)
+    total = sum(-2 * power * pt.log(pt.cosh(free)) for power, free in zip(powers, free_cor, strict=True))
+    factor = []
+    for index, free in enumerate(free_sd):
+        log_sd = free if np.isinf(form.upper) else free - pt.softplus(free - np.log(form.upper))
+        sd = pt.exp(log_sd)
+        factor.append([sd * entry for entry in rows[index]])
+        total += np.float64(2 - form.power) * log_sd - free
+        if form.inverse_square:
+            weight = sum(pt.sqr(x) for x in _divide(rows, list(np.eye(width)[index]))) if form.log_det else 1
+            total -= np.float64(form.inverse_square) * weight * pt.exp(-2 * log_sd)
+        if form.square or form.linear:
+            total -= (np.float64(form.square) * sd + np.float64(form.linear)) * sd
+        if form.t_weight:
+            total -= np.float64(form.t_weight) * pt.log1p(np.float64(form.t_rate) * pt.sqr(sd))
+    return factor, total
+
+
+def _multiply(factor: list[Any], x: list[Tensor]) -> list[Tensor]:
+    return [sum(entry * column for entry, column in zip(row, x, strict=False)) for row in factor]
+
+
+def _divide(factor: list[Any], x: list[Tensor]) -> list[Tensor]:
+    """The inverse of `_multiply`, by forward substitution."""
+    white: list[Tensor] = []
+    for row, column in zip(factor, x, strict=True):
+        white.append(
+            (column - sum(entry * known for entry, known in zip(row, white, strict=False))) / row[-1]
+        )
+    return white
+
+
+def _deviations(block: Block, x: list[Tensor], moved: Tensor, values: list[list[Tensor]]) -> list[Tensor]:
+    """Coefficients less their prior mean, which hierarchical centering (section 2.3) gives them."""
+    if isinstance(block, GroupBlock) and block.parent is not None:
+        return [own - outer[block.parent_codes] for own, outer in zip(x, values[block.parent], strict=True)]
+    if isinstance(block, GroupBlock) and block.centre is not None:
+        pairs = zip(x, block.centre, strict=True)
+        return [own - moved[int(row.argmax())] if row.any() else own for own, row in pairs]
+    return x
+
+
+def _predict(block: Block, x: list[Tensor]) -> Tensor:
+    if isinstance(block, SmoothBlock):
+        return _product(block.basis, x[0])
+    codes = block.term.codes
+    if isinstance(block, EigenIcarBlock):
+        return _product(block.term.eigenbasis, x[0])[codes]
+    if isinstance(block, SparseIcarBlock):
+        return _icar_effects(block, x[0])[codes]
+    if not block.in_predictor:
+        return 0.0
+    pairs = zip(x, block.term.values.T, strict=True)
+    return sum(own[codes] if np.all(values == 1) else own[codes] * values.copy() for own, values in pairs)
+
+
+def _icar_effects(block: SparseIcarBlock, x: Tensor) -> Tensor:
+    component = block.term.component
+    padded = pt.zeros(block.term.size)[block.free].set(x)
+    if not component.any():
+        return padded - block.weight * x.sum()
+    totals = pt.zeros(int(component.max()) + 1)[component[block.free]].inc(x)
+    return padded - block.weight * totals[component]
+
+
+def _penalty(block: Block, white: list[Tensor]) -> Tensor:
+    """Minus twice the log prior of coefficients with unit scale; equation 4 for an ICAR term."""
+    if not isinstance(block, SparseIcarBlock):
+        return sum(pt.sqr(column).sum() for column in white)
+    u, (a, b), islands = _icar_effects(block, white[0]), block.term.edges.T.copy(), block.term.islands
+    return pt.sqr(u[a] - u[b]).sum() + (pt.sqr(u[islands]).sum() if len(islands) else 0.0)
+
+
+def _log_likelihood(model: Model, eta: Tensor) -> Tensor:
+    """Equation 1, up to a constant.
+
+    The logit's cumulant is in a form that PyTensor does not rewrite as a softplus, so that its value and
+    gradient share one exponential.
+    """
+    if not model.family.logit:
+        return (model.y * eta - pt.exp(eta)).sum()
+    size = pt.abs(eta)
+    trials = 1.0 if np.all(model.trials == 1) else model.trials
+    return (
+        (model.y - model.trials / 2) * eta - trials * (size / 2 + pt.log(0.5 + 0.5 * pt.exp(-size)))
+    ).sum()

@@ -1,0 +1,86 @@
+"""nutpie's NUTS, on the PyMC model."""
+
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from problems.arrays import Floats, Ints
+from samplers.interface import Draws, Job
+from samplers.nuts.chains import Segment, chain_seed, require_warmup, run_chains, segment_lengths
+from samplers.nuts.options import NutsOptions
+
+
+@dataclass(frozen=True)
+class NutpieNuts(NutsOptions):
+    """nutpie's NUTS with its own adaptation, on the PyMC model compiled by Numba."""
+
+    metrics: ClassVar[tuple[str, ...]] = ("diagonal", "low_rank")
+
+    def sample(self, job: Job) -> Draws:
+        require_warmup(job, "nutpie")
+        with job.clock("setup"):
+            from samplers.nuts import pymc_model
+
+            model, compiled = pymc_model.compiled(job.posterior, _compile)
+        names = [variable.name for variable in model.free_RVs]
+        return run_chains(job, partial(self._run_chain, job, compiled, names))
+
+    def _run_chain(self, job: Job, compiled: Any, names: list[str], chain: int) -> Iterator[Segment]:
+        import nutpie
+        import pyarrow
+
+        budget, start = job.budget, job.start_position(chain)
+        if "adaptation" in inspect.signature(nutpie.sample).parameters:
+            metric: dict[str, Any] = {"adaptation": "low_rank" if self.metric == "low_rank" else "diag"}
+        else:
+            metric = {"low_rank_modified_mass_matrix": self.metric == "low_rank"}
+        before = job.clock.seconds["sampling"]
+        with job.clock("sampling"):
+            trace = nutpie.sample(
+                replace(compiled, initial_point_func=lambda seed: start.copy()),
+                tune=budget.warmup,
+                draws=budget.draws * budget.thin,
+                chains=1,
+                cores=1,
+                seed=chain_seed(job, chain),
+                target_accept=self.target_for(job.model),
+                maxdepth=self.max_tree_depth,
+                progress_bar=False,
+                return_raw_trace=True,
+                **metric,
+            )
+        (values,), (statistics,) = trace.get_arrow_trace()
+        values, statistics = pyarrow.record_batch(values), pyarrow.record_batch(statistics)
+        steps, diverged = (
+            statistics[name].to_numpy(zero_copy_only=False) for name in ("n_steps", "diverging")
+        )
+
+        # nutpie runs both phases in one call, so its time is shared out by their gradient evaluations.
+        warmup = (job.clock.seconds["sampling"] - before) * float(steps[: budget.warmup].sum() / steps.sum())
+        job.clock.add("warmup", warmup)
+        job.clock.add("sampling", -warmup)
+        job.clock.apportioned = True
+
+        first, done = budget.warmup, 0
+        for length in segment_lengths(job):
+            end = first + length * budget.thin
+            kept = np.arange(first + budget.thin - 1, end, budget.thin)
+            positions = np.column_stack([_rows(values[name], kept) for name in names])
+            yield Segment(positions, int(steps[done:end].sum()), int(diverged[first:end].sum()))
+            first = done = end
+
+
+def _compile(model: Any) -> Any:
+    import nutpie
+
+    return nutpie.compile_pymc_model(model, backend="numba", jitter_rvs=set(), var_names=[])
+
+
+def _rows(column: Any, rows: Ints) -> Floats:
+    """Some draws of one variable, from its Arrow column."""
+    taken = column.take(rows)
+    return (taken.flatten() if hasattr(taken, "flatten") else taken).to_numpy().reshape(len(rows), -1)

@@ -1,0 +1,87 @@
+"""PyMC's own NUTS."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from samplers.interface import Draws, Job
+from samplers.nuts.chains import Segment, run_chains, segment_lengths
+from samplers.nuts.options import NutsOptions
+
+_INITIAL_WEIGHT = 10  # of the unit metric, in draws, as in `pymc.init_nuts`
+_EARLY_TREE_DEPTH = 8  # PyMC's limit in the first 200 iterations of warm-up
+
+
+@dataclass(frozen=True)
+class PymcNuts(NutsOptions):
+    """PyMC's NUTS step with its own adaptation, on the PyMC model compiled by Numba.
+
+    The step is driven as `pymc.sample` drives it, but without the trace, which keeps every iteration.
+    """
+
+    def sample(self, job: Job) -> Draws:
+        with job.clock("setup"):
+            from samplers.nuts import pymc_model
+
+            model, (function, point) = pymc_model.compiled(job.posterior, _compile)
+        return run_chains(job, partial(self._run_chain, job, model, function, point))
+
+    def _run_chain(self, job: Job, model: Any, function: Any, point: Any, chain: int) -> Iterator[Segment]:
+        import pymc as pm
+        from pymc.blocking import DictToArrayBijection
+
+        start = job.start_position(chain)
+        position = DictToArrayBijection.map(point)._replace(data=start)
+        with job.clock("setup"):
+            step = pm.NUTS(
+                model=model,
+                potential=self._potential(start),
+                target_accept=self.target_for(job.model),
+                max_treedepth=self.max_tree_depth,
+                early_max_treedepth=min(self.max_tree_depth, _EARLY_TREE_DEPTH),
+                logp_dlogp_func=function,
+                initial_point=point,
+            )
+            step.set_rng(job.rng(chain))
+
+        def advance(iterations: int) -> tuple[int, int]:
+            nonlocal position
+            gradients = divergences = 0
+            for _ in range(iterations):
+                position, (statistics,) = step.astep(position)
+                gradients += int(statistics["tree_size"]) + 1  # PyMC evaluates its starting point again
+                divergences += bool(statistics["diverging"])
+            return gradients, divergences
+
+        with job.clock("warmup"), np.errstate(all="ignore"):
+            gradients, _ = advance(job.budget.warmup)
+            step.stop_tuning()
+        for length in segment_lengths(job):
+            kept, divergences = np.empty((length, len(start))), 0
+            with job.clock("sampling"), np.errstate(all="ignore"):
+                for row in kept:
+                    used, diverged = advance(job.budget.thin)
+                    row[:], gradients, divergences = position.data, gradients + used, divergences + diverged
+            yield Segment(kept, gradients, divergences)
+            gradients = 0
+
+    def _potential(self, start: Any) -> Any:
+        from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt, QuadPotentialFullAdapt
+
+        size = len(start)
+        if self.metric == "dense":
+            return QuadPotentialFullAdapt(size, start.copy(), np.eye(size), _INITIAL_WEIGHT)
+        return QuadPotentialDiagAdapt(size, start.copy(), np.ones(size), _INITIAL_WEIGHT)
+
+
+def _compile(model: Any) -> tuple[Any, dict[str, Any]]:
+    """The density with its gradient, and a point that gives each variable's shape."""
+    point = {variable.name: np.zeros(variable.type.shape) for variable in model.value_vars}
+    function = model.logp_dlogp_function(ravel_inputs=True, initial_point=point, mode="NUMBA")
+    function.trust_input = True
+    size = sum(value.size for value in point.values())
+    function([np.zeros(size)], extra_vars={})  # Numba compiles at the first call
+    return function, point

@@ -1,0 +1,36 @@
+"""Breslow and Clayton's penalised quasi-likelihood: the approximation that section 1 sets MCMC against."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from problems.errors import InputError
+from samplers.interface import Estimate, Job
+
+
+@dataclass(frozen=True)
+class Pql:
+    """Fit a linear mixed model to the working response until the linear predictor settles. Priors are unused."""
+
+    reml: bool = False
+    estimate_dispersion: bool = False
+    max_iterations: int = 200
+
+    centerings: ClassVar[tuple[str, ...]] = ()
+    orthogonalises: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for name in ("reml", "estimate_dispersion"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"sampler.{name} must be true or false, not {value!r}.")
+        most = self.max_iterations
+        if isinstance(most, bool) or not isinstance(most, int) or most < 1:
+            raise InputError(f"sampler.max_iterations must be a whole number, at least 1, not {most!r}.")
+
+    def sample(self, job: Job) -> Estimate:
+        with job.clock("setup"):
+            from samplers.pql.design import Design
+            from samplers.pql.estimates import estimate
+            from samplers.pql.iteration import iterate
+        with job.clock("sampling"):
+            design = Design(job.model, self.estimate_dispersion)
+            return estimate(iterate(design, self.reml, self.max_iterations))

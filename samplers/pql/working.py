@@ -1,0 +1,93 @@
+"""The working model: the linear mixed model that approximates the GLMM near a linear predictor."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from problems.arrays import Floats
+from samplers.pql.design import Design
+
+_SMALLEST_WEIGHT = 1e-14
+_RIDGE = 1e-8  # keeps a fixed effect finite when the data do not determine it
+
+
+class Solution(NamedTuple):
+    """The mixed model equations, solved at one theta."""
+
+    deviance: float  # minus twice the log likelihood (or restricted likelihood), up to a constant
+    eta: Floats
+    sparse: Floats  # the coefficients of the design's sparse columns
+    dense: Floats
+    root: Floats  # the lower Cholesky factor of the precision of the dense part of v
+
+
+class WorkingModel:
+    def __init__(self, design: Design, eta: Floats, reml: bool) -> None:
+        model = design.model
+        self.design, self.reml = design, reml
+        self.weights = np.maximum(model.trials * model.family.variance(eta), _SMALLEST_WEIGHT)
+        residual = model.y - model.trials * model.family.mean(eta)
+        self.response = eta - model.offset + residual / self.weights
+        # The response rides along as a last dense column.
+        columns = np.column_stack([design.dense, self.response])
+        weighted = columns * self.weights[:, None]
+        self._dense = columns.T @ weighted
+        self._cross = design.sparse.T @ weighted
+        self._sparse = sparse.csc_array(design.sparse.T @ (design.sparse * self.weights[:, None]))
+        # Information and prior on one pattern, so that a diagonal factor only rescales stored entries.
+        self._both = sparse.csc_array(self._sparse + 1j * design.structure)
+        self._both.sort_indices()
+        self._columns = np.repeat(np.arange(self._both.shape[1]), np.diff(self._both.indptr))
+        self._scaled = sparse.csc_array(self._both.real, copy=True)
+
+    def solve(self, theta: Floats) -> Solution:
+        """Eliminates the sparse columns, then solves for the few dense ones."""
+        design, smooths, dispersion = self.design, self.design.smooth_count, self.design.dispersion(theta)
+        scales = np.append(design.dense_scales(theta), 1.0)
+        if design.scalar:
+            factor, both, matrix = design.sparse_scales(theta), self._both, self._scaled
+            matrix.data[:] = both.data.real * factor[both.indices] * factor[self._columns] / dispersion
+            matrix.data += both.data.imag
+            cross = factor[:, None] * self._cross * (scales / dispersion)
+        else:
+            full = design.sparse_factor(theta)
+            transposed = full.T / dispersion
+            matrix = sparse.csc_array(transposed @ (self._sparse @ full)) + design.structure
+            cross = transposed @ self._cross * scales
+        eliminated, log_det = _solve_sparse(matrix, cross)
+
+        schur = self._dense * np.outer(scales, scales / dispersion) - cross.T @ eliminated
+        penalty = np.where(np.arange(len(scales) - 1) < smooths, 1.0, _RIDGE)
+        root = np.linalg.cholesky(schur[:-1, :-1] + np.diag(penalty))
+        dense = linalg.cho_solve((root, True), schur[:-1, -1], check_finite=False) if len(root) else penalty
+        white = eliminated[:, -1] - eliminated[:, :-1] @ dense
+        log_det += 2 * np.log(np.diag(root)[: None if self.reml else smooths]).sum()
+
+        coefficients = factor * white if design.scalar else full @ white, scales[:-1] * dense
+        fitted = design.sparse @ coefficients[0] + design.dense @ coefficients[1]
+        squares = self.weights @ (self.response - fitted) ** 2 / dispersion
+        squares += white @ (design.structure @ white) + penalty @ dense**2
+        deviance = log_det + squares + design.model.rows * math.log(dispersion)
+        return Solution(float(deviance), design.model.offset + fitted, *coefficients, root)
+
+    def deviance(self, theta: Floats) -> float:
+        try:
+            deviance = self.solve(theta).deviance
+        except np.linalg.LinAlgError:
+            return math.inf
+        return deviance if math.isfinite(deviance) else math.inf
+
+
+def _solve_sparse(matrix: sparse.csc_array, right: Floats) -> tuple[Floats, float]:
+    """The solution and log determinant for a positive definite matrix."""
+    if matrix.nnz == matrix.shape[0]:
+        pivots = matrix.diagonal()
+        return right / pivots[:, None], np.log(pivots).sum()
+    try:
+        lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
+    return lu.solve(right), np.log(lu.U.diagonal()).sum()

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from numba import types
+from llvmlite import ir
 from numba.extending import intrinsic
 
 from samplers.kernels.compile import elementwise
@@ -18,21 +18,28 @@ _ATANH = tuple(2 / (2 * n + 1) for n in range(16))
 
 @intrinsic
 def _power_of_two(context: Any, rounded: Any) -> Any:
-    """2^k, from k + _ROUNDER."""
+    """2^k, from k + _ROUNDER, for a number or a vector of them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        integer = context.get_value_type(types.int64)
-        exponent = builder.add(builder.bitcast(arguments[0], integer), integer(1023))
-        return builder.bitcast(builder.shl(exponent, integer(52)), arguments[0].type)
+        real, integer = arguments[0].type, ir.IntType(64)
+        if isinstance(real, ir.VectorType):
+            integer = ir.VectorType(integer, real.count)
+        exponent = builder.add(builder.bitcast(arguments[0], integer), ir.Constant(integer, 1023))
+        return builder.bitcast(builder.shl(exponent, ir.Constant(integer, 52)), real)
 
-    return types.float64(types.float64), generate
+    return rounded(rounded), generate
 
 
 @elementwise
 def exp(x: float) -> float:
     """e^x to within a few units in the last place. It saturates beyond +-700, and passes NaN on."""
     x = -700.0 if x < -700.0 else x
-    x = 700.0 if x > 700.0 else x
+    return exp_in_range(700.0 if x > 700.0 else x)
+
+
+@elementwise
+def exp_in_range(x: Any) -> Any:
+    """e^x for |x| <= 700: a power of two, times a polynomial in what is left."""
     rounded = x * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
     r = (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
@@ -43,7 +50,7 @@ def exp(x: float) -> float:
 
 
 @elementwise
-def log1p_unit(t: float) -> float:
+def log1p_unit(t: Any) -> Any:
     """log(1 + t) for t in [0, 1], as 2 atanh(t / (2 + t))."""
     s = t / (2.0 + t)
     c, square = _ATANH, s * s

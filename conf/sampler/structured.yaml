@@ -1,0 +1,3 @@
+name: structured
+adapter: samplers.structured:Structured
+threads: 1

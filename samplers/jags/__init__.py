@@ -1,0 +1,1 @@
+"""JAGS, which stands for the paper's WinBUGS."""

@@ -1,0 +1,117 @@
+"""Runs the `jags` program on generated BUGS code, one chain at a time."""
+
+import json
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from problems.arrays import Floats
+from problems.blocks import SparseIcarBlock
+from problems.errors import InputError
+from problems.model import GroupTerm, IcarTerm, Model, Parameters, SmoothTerm, split_covariances
+from problems.starts import stack
+from samplers.interface import Draws, Job
+from samplers.jags.script import dump
+from samplers.jags.variances import is_known
+
+
+@dataclass(frozen=True)
+class Jags:
+    """With `glm`, JAGS updates coefficients in blocks. Without, it updates one at a time, as WinBUGS does."""
+
+    glm: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.glm, bool):
+            raise InputError(f"sampler.glm must be true or false, not {self.glm!r}.")
+
+    @property
+    def centerings(self) -> tuple[str, ...]:
+        """A block update needs all of its coefficients in the linear predictor."""
+        return (
+            ("none", "hierarchical", "noncentered") if self.glm else ("hierarchical", "none", "noncentered")
+        )
+
+    def unsupported(self, model: Model) -> str | None:
+        if shutil.which("jags") is None:
+            return "the jags program is missing: install it with `sudo apt-get install jags` or `brew install jags`"
+        unknown = [type(term.prior).__name__ for term in model.terms if not is_known(term.prior)]
+        return f"the prior {unknown[0]} has no BUGS form" if unknown else None
+
+    def sample(self, job: Job) -> Draws:
+        if reason := self.unsupported(job.model):
+            raise InputError(f"JAGS cannot run, as {reason}.")
+        if job.folder is not None:
+            return self._sample(job, job.folder / "jags")
+        with TemporaryDirectory() as folder:
+            return self._sample(job, Path(folder))
+
+    def _sample(self, job: Job, folder: Path) -> Draws:
+        with job.clock("setup"):
+            from samplers.jags.bugs import bugs_script
+
+            script = bugs_script(job.posterior)
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / "model.bug").write_text(script.code)
+            (folder / "data.R").write_text(dump(script.data))
+            (folder / "names.json").write_text(json.dumps(_names(job.model), indent=1))
+        chains = []
+        for chain in range(job.budget.chains):
+            seed = int(job.rng(chain).integers(1, 2**31))
+            generator = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n'
+            start = script.initial_values(job.start(chain), job.start_position(chain))
+            (folder / f"inits{chain + 1}.R").write_text(dump(start) + generator)
+            chains.append(self._run_chain(job, folder, chain + 1))
+            job.progress((chain + 1) / job.budget.chains)
+        return Draws(stack(chains), job.effects_every)
+
+    def _run_chain(self, job: Job, folder: Path, number: int) -> Parameters:
+        from samplers.jags.console import run_script, take_coda
+
+        budget, stem = job.budget, f"coda{number}"
+        monitors = [f"monitor {node}, thin({budget.thin * step})" for node, step in _monitored(job).items()]
+        model = ['model in "model.bug"', 'data in "data.R"', "compile, nchains(1)"]
+        phases = [
+            ("setup", ["load glm"] * self.glm + [*model, f'parameters in "inits{number}.R"', "initialize"]),
+            ("warmup", [f"update {budget.warmup}"] * (budget.warmup > 0)),  # adapts in its first half
+            ("sampling", [*monitors, f"update {budget.draws * budget.thin}"]),
+            ("setup", [f'coda *, stem("{stem}")']),
+        ]
+        run_script(folder / f"chain{number}.cmd", phases, job.clock)
+        return _parameters(job, take_coda(folder, stem))
+
+
+def _monitored(job: Job) -> dict[str, int]:
+    """The nodes to keep, and how much further each is thinned."""
+    nodes = {"beta": 1} if job.model.fixed_names else {}
+    for t, term in enumerate(job.model.terms, start=1):
+        nodes[f"sd{t}" if term.width == 1 else f"Sigma{t}"] = 1
+        nodes[f"u{t}"] = 1 if isinstance(term, SmoothTerm) else job.effects_every
+    return nodes
+
+
+def _parameters(job: Job, nodes: dict[str, Floats]) -> Parameters:
+    draws, covariances, effects = job.budget.draws, [], []
+    for t, term in enumerate(job.model.terms, start=1):
+        matrix = nodes[f"sd{t}"] ** 2 if term.width == 1 else nodes[f"Sigma{t}"]
+        covariances.append(matrix.reshape(draws, term.width, term.width))
+        u = nodes[f"u{t}"].reshape(-1, term.width, term.size).swapaxes(1, 2)
+        if isinstance(term, IcarTerm):  # JAGS prints six digits, and the constraint is to hold exactly
+            block = SparseIcarBlock(term)
+            u = block.to_effects(block.from_effects(u))
+        effects.append(u)
+    beta = nodes.get("beta", np.empty((draws, 0)))
+    return Parameters(beta, *split_covariances(covariances, (draws,)), tuple(effects))
+
+
+def _names(model: Model) -> dict[str, object]:
+    """What the program's numbered nodes stand for."""
+    names: dict[str, object] = {"beta": model.fixed_names}
+    for t, term in enumerate(model.terms, start=1):
+        names[f"sd{t}"] = term.sd_labels
+        if isinstance(term, GroupTerm | IcarTerm):
+            names[f"u{t}"] = term.levels
+    return names

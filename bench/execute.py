@@ -73,7 +73,7 @@ def attempts(
         own_setup = seconds["setup"]
         setup = max(setup, own_setup)  # a later attempt may find its compiling done
         seconds["setup"] = prepared + setup
-        growth = growth_wanted(record) if run.config["budget"]["lengthen"] else None
+        growth = growth_wanted(record)
         record["out_of_time"] = growth is not None  # true if this attempt turns out to be the last
         yield outcome
         if growth is None:

@@ -16,13 +16,17 @@ _USABLE_TIME = 0.85
 
 
 def growth_wanted(record: Record) -> float | None:
-    """The factor on a run's length that should pass the gate, or None if length is not what it lacks."""
+    """The factor on a run's length that should pass the gate, or None if it is not to be lengthened."""
+    lengthen, seconds = record["config"]["budget"]["lengthen"], record["seconds"]
     ess, rhat = record["score"]["ess_bulk"], record["score"]["rhat"]
-    if record["status"] != "unconverged" or ess is None or rhat is None:
+    if not lengthen or record["status"] != "unconverged" or ess is None or rhat is None:
         return None
     # ESS grows in proportion to the length, and R-hat's excess over 1 shrinks likewise.
     shortfall = max(MIN_ESS / ess, (rhat - 1) / (MAX_RHAT - 1))
-    return min(_MARGIN * shortfall, _MOST_GROWTH) if shortfall > 1 else None
+    growth = min(_MARGIN * shortfall, _MOST_GROWTH)
+    if lengthen is not True:  # the most seconds that an attempt should take
+        growth = min(growth, lengthen / max(seconds["warmup"] + seconds["sampling"], 1e-9))
+    return growth if shortfall > 1 and growth >= _LEAST_GROWTH else None
 
 
 def longer(budget: Budget, growth: float, seconds_taken: float, seconds_left: float) -> Budget | None:

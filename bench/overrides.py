@@ -111,7 +111,7 @@ def _study(name_or_path: str) -> list[Grid]:
     shared, grids = settings.get("shared") or {}, settings.get("grids") or [{}]
     if not isinstance(grids, list) or not all(isinstance(grid, dict) for grid in (shared, *grids)):
         raise InputError("A study's `shared` must be `key: values` lines, and its `grids` a list of those.")
-    return [dict(_study_axis(*item, folder) for item in (shared | grid).items()) for grid in grids]
+    return [dict(_study_axis(k, v, folder) for k, v in (shared | grid).items()) for grid in grids]
 
 
 def _study_axis(written: str, given: Any, folder: Path) -> tuple[str, Axis]:

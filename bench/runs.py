@@ -132,8 +132,9 @@ def _check_budget(run: Run, model: Model) -> None:
     timeout = settings["timeout"]
     if timeout is not None and (type(timeout) not in (int, float) or timeout <= 0):
         raise InputError(f"budget.timeout must be a positive number of seconds, or null, not {timeout!r}.")
-    if not isinstance(settings["lengthen"], bool):
-        raise InputError(f"budget.lengthen must be true or false, not {settings['lengthen']!r}.")
+    lengthen = settings["lengthen"]
+    if not isinstance(lengthen, int | float) or lengthen < 0:
+        raise InputError(f"budget.lengthen must be true, false or a number of seconds, not {lengthen!r}.")
     budget = run.budget
     each = len(model.fixed_names) + len(model.sd_labels) + len(model.cor_labels)
     each += sum(term.size for term in model.terms if isinstance(term, SmoothTerm))

@@ -104,7 +104,7 @@ def label(settings: Mapping[str, Any], defaults: Mapping[str, Any], silent: tupl
     changed = (
         f"{key}={as_text(value)}"
         for key, value in sorted(flatten(settings).items())
-        if key not in ("name", *silent) and value != usual.get(key)
+        if key not in ("name", *silent) and as_text(value) != as_text(usual.get(key))
     )
     return " ".join([str(settings["name"]), *changed])
 

@@ -4,7 +4,7 @@ shared:
   problem: [indonesia, epilepsy]
   sampler: [gibbs, ars, slice, nuts_numpyro, structured, pql]
   budget: converge
-  budget.timeout: 30
+  budget.lengthen: 15 # no attempt is planned to sample for longer, in seconds
 grids:
   - prior: [ig_0.01, half_cauchy_25]
   - problem: epilepsy

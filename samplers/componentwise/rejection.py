@@ -129,7 +129,8 @@ def rejection_step(line: Line, hull: Floats, rng: Generator) -> float:
     if math.isnan(centre):
         return math.nan
     hull[_AT, 0], hull[_VALUE, 0], hull[_SLOPE, 0] = centre, height, slope
-    size, sd = 1, 1.0 / math.sqrt(curvature)
+    size = int(np.intp(1))  # Numba would compile each callee again for a literal
+    sd = 1.0 / math.sqrt(curvature)
     # Tangents one sd each side of Newton's mode are the best pair. The point in hand often serves as one.
     for side in (-1.0, 1.0):
         if side * slope * sd > -0.6:

@@ -1,0 +1,106 @@
+"""Tiny simulated models that between them have every kind of term, prior, family and centering.
+
+They are few, because some libraries compile for each. Their effects stand well clear of the noise, so that a
+correct sampler meets no funnel that it cannot enter, yet have so few levels that the prior still matters.
+"""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from problems.build import build_model
+from problems.errors import InputWarning
+from problems.families import family_named
+from problems.graph import Graph
+from problems.model import Model
+from problems.priors import (
+    Exponential,
+    HalfNormal,
+    HalfT,
+    InverseGamma,
+    InverseWishart,
+    Priors,
+    Uniform,
+    VariancePrior,
+)
+from problems.problem import Problem
+from problems.tables import Table
+
+# Three components, of which one has a region without data (9), and an island (8).
+_EDGES = ((0, 1), (1, 2), (0, 2), (2, 9), (3, 4), (4, 5), (6, 7))
+_BETA_SD = 1.0  # tight enough for a mistake in the fixed effects' prior to show
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    family: str
+    terms: str  # the right-hand side of the formula
+    prior: VariancePrior
+    centering: str  # if the sampler handles it; otherwise the sampler's own
+    orthogonalise: bool = True
+    rows: int = 72
+    size: int = 8  # the typical exposure or number of trials
+
+    @cached_property
+    def model(self) -> Model:
+        response = "y | trials(n)" if self.family == "binomial" else "y"
+        graph = Graph.from_pairs(_EDGES) if "icar" in self.terms else None
+        problem = Problem(
+            self.name, self._table(), f"{response} ~ {self.terms}", self.family, graph, simulated=True
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # of the island
+            return build_model(problem, Priors(self.prior, _BETA_SD))
+
+    def _table(self) -> Table:
+        rng, row, family = np.random.default_rng(0), np.arange(self.rows), family_named(self.family)
+        g, h, c, region = row % 6, row // 6 % 2, row // 12 % 4, row % 9
+        x, z = rng.uniform(-1.5, 1.5, (2, self.rows)).round(2)
+        x += 0.5
+        n = rng.integers(1, 2 * self.size, self.rows) if self.family == "binomial" else np.ones_like(row)
+        exposure = (rng.uniform(0.5, 2.0, self.rows) * (1 if family.logit else self.size)).round(2)
+        outer = np.array([-1.2, 0.5, 1.1, -0.4, 0.9, -0.8])
+        inner = np.array([0.9, -1.1, -1.2, 0.8, 1.3, -0.7, -0.9, 1.2, 0.6, -1.4, -1.0, 1.1])
+        parts = {
+            "offset": np.log(exposure),
+            "x + ": 0.4 * x,
+            "| g": outer[g],
+            "x | g": np.array([-0.7, 0.9, 0.3, -1.0, -0.5, 0.8])[g] * (x - 0.5),
+            "g/h": 0.7 * outer[g] + 0.35 * inner[2 * g + h],
+            "| c": np.array([-0.9, 0.4, 1.0, -0.5])[c],
+            "icar": np.array([0.7, -0.6, 0.0, -0.8, 0.1, 0.7, 0.5, -0.5, 0.9])[region],
+            "s(z": np.sin(2.5 * z),
+            "krige": 3 * np.exp(-(z**2) - (x - 0.5) ** 2) + 0.8 * z * (x - 0.5) - 1,
+        }
+        eta = 0.3 + sum(values for term, values in parts.items() if term in self.terms)
+        columns = {"g": g, "h": h, "c": c, "region": region, "x": x, "z": z, "n": n, "exposure": exposure}
+        return Table.from_columns(columns | {"y": family.simulate(rng, np.asarray(eta), 1.0 * n)})
+
+
+_OFFSET = "offset(log(exposure))"
+_ICAR = f"x + icar(region) + {_OFFSET}"
+_INTERCEPTS = f"x + (1 | g) + {_OFFSET}"
+_SLOPES = f"x + (1 + x | g) + {_OFFSET}"
+
+CASES = (
+    Case("icar, half-t", "poisson", _ICAR, HalfT(0.5, 4), "none", rows=27),
+    Case("icar, uniform", "poisson", _ICAR, Uniform(1.5), "noncentered", rows=27, size=2),
+    Case("intercepts, inverse gamma", "poisson", _INTERCEPTS, InverseGamma(0.01, 0.01), "hierarchical", rows=24),
+    Case("crossed, half-Cauchy", "bernoulli", "x + (1 | g) + (1 | c)", HalfT(0.5, 1), "noncentered"),
+    Case("nested, exponential", "binomial", "x + (1 | g/h)", Exponential(2.0), "hierarchical", size=30),
+    Case("slopes, inverse Wishart", "binomial", _SLOPES, InverseWishart(1.0), "hierarchical"),
+    Case("slopes, inverse gamma", "binomial", _SLOPES, InverseGamma(2.0, 1.0), "none"),
+    Case("slopes, half-normal", "binomial", _SLOPES, HalfNormal(0.7), "noncentered", size=2),
+    Case("spline, half-normal", "poisson", f"s(z, k=4) + {_OFFSET}", HalfNormal(0.7), "noncentered", rows=24, size=1),
+    Case("kriging as written, half-normal", "binomial", "krige(x, z, k=5, range=0.5)", HalfNormal(1.0), "none", False),
+)  # fmt: skip
+
+# Calibration takes the first of these that the sampler supports. Their responses are simulated again.
+CALIBRATION_CASES = tuple(
+    Case("calibration", family, terms, HalfNormal(0.5), "noncentered", rows=36, size=2)
+    for family in ("binomial", "poisson")
+    for terms in (f"s(z, k=3) + icar(region) + {_SLOPES}", _INTERCEPTS)
+)

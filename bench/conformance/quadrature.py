@@ -1,0 +1,159 @@
+"""The posterior of a tiny model by quasi-Monte Carlo quadrature, with no Markov chain.
+
+It integrates equation 8 as the paper writes it, and shares no centering, transformation or Jacobian with the
+density that samplers are given. Sobol points are mapped through an approximation of the posterior and weighted
+by the true density, so the approximation affects only the error, which is reported.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+from scipy.stats import qmc
+
+from bench.metrics import QUANTILES, Summary
+from problems.arrays import Floats
+from problems.model import IcarTerm, Model, Parameters, Term, consecutive, split_covariances
+from problems.priors import PriorForm
+from problems.starts import overall_level
+
+_PILOTS = (2**11,) * 6
+_VARIANCE_FREEDOM, _COEFFICIENT_FREEDOM = 6.0, 30.0  # of t distributions, whose tails cover the posterior's
+
+
+class Nodes(NamedTuple):
+    parameters: Parameters  # with one leading axis
+    weights: Floats  # they sum to one
+
+    def summary(self, values: Floats) -> Summary:
+        """A reference for the gate. Its errors are those of random points, which Sobol points better."""
+        weights, order = self.weights, np.argsort(values)
+        mean = float(weights @ values)
+        squares = (values - mean) ** 2
+        below = np.cumsum(weights[order]) - weights[order] / 2
+        quantiles = np.interp(list(QUANTILES.values()), below, values[order]).tolist()
+        return {
+            "mean": mean,
+            "sd": math.sqrt(weights @ squares),
+            **dict(zip(QUANTILES, quantiles, strict=True)),
+            "mcse": math.sqrt(weights**2 @ squares),
+            "ess_bulk": float(1 / (weights @ weights)),
+        }
+
+
+def integrate(model: Model, points: int = 2**16) -> Nodes:
+    """`points` is a power of two. Terms may have at most two coefficients a level."""
+    if any(term.width > 2 for term in model.terms):
+        raise ValueError("Quadrature handles at most two correlated coefficients a level.")
+    bases = [_basis(term) for term in model.terms]
+    columns = [_columns(term) @ basis for term, basis in zip(model.terms, bases, strict=True)]
+    design = np.hstack([model.fixed, *columns])
+    parts = consecutive([basis.shape[1] for basis in bases], model.fixed.shape[1])
+    count = len(model.sd_labels) + len(model.cor_labels)
+
+    # The approximation: theta (log sds, inverse tanh correlations) is t, and given theta the likelihood is
+    # normal. Each pilot refits both to its weighted points.
+    centre, spread = np.full(count, -0.5), np.eye(count)
+    predictor = model.offset + overall_level(model)
+    for _ in range(30):
+        information, linear = _normal_likelihood(model, design, predictor)
+        mode = np.linalg.solve(information + np.eye(len(linear)), linear)
+        predictor += np.clip(model.offset + design @ mode - predictor, -1, 1)
+
+    for seed, size in enumerate((*_PILOTS, points)):
+        cube = qmc.Sobol(count + design.shape[1] + 2, seed=seed).random(size).clip(1e-12, 1 - 1e-12)
+        theta, log_proposal = _student(cube[:, : count + 1], _VARIANCE_FREEDOM)
+        theta = (centre + theta @ spread.T).clip(-12, 6)
+        covariances, log_weight = _covariances(model, theta)
+        precision, log_det = _prior_precision(model, parts, covariances, (size, len(linear), len(linear)))
+
+        information, linear = _normal_likelihood(model, design, predictor)
+        root = np.linalg.cholesky(information + precision).astype(np.float64, copy=False)
+        white, log_white = _student(cube[:, count + 1 :], _COEFFICIENT_FREEDOM)
+        nu = _substitute(
+            root, _substitute(root, np.broadcast_to(linear, white.shape)) + white, transposed=True
+        )
+        log_proposal += log_white + np.log(np.einsum("nii->ni", root)).sum(axis=1)
+
+        eta = model.offset + nu @ design.T
+        with np.errstate(over="ignore"):
+            log_weight += eta @ model.y - model.family.cumulant(eta) @ model.trials
+        log_weight += 0.5 * (log_det - (nu * np.einsum("nij,nj->ni", precision, nu)).sum(axis=1))
+        weights = special.softmax(log_weight - log_proposal)
+        predictor, centre = weights @ eta, weights @ theta
+        spread = np.linalg.cholesky((theta - centre).T * weights @ (theta - centre) + 0.01 * np.eye(count))
+
+    effects = tuple(
+        (nu[:, part] @ basis.T).reshape(points, term.size, term.width)
+        for term, part, basis in zip(model.terms, parts, bases, strict=True)
+    )
+    beta = nu[:, : model.fixed.shape[1]]
+    return Nodes(Parameters(beta, *split_covariances(covariances, (points,)), effects), weights)
+
+
+def _basis(term: Term) -> Floats:
+    """The effects as a linear function of coefficients whose levels are independent a priori."""
+    if not isinstance(term, IcarTerm):
+        return np.eye(term.size * term.width)
+    identity = np.eye(term.size)
+    gaps = np.vstack([identity[term.edges[:, 0]] - identity[term.edges[:, 1]], identity[term.islands]])
+    allowed = linalg.orth(gaps.T)
+    return allowed @ np.linalg.inv(np.linalg.qr(gaps @ allowed, mode="r"))
+
+
+def _columns(term: Term) -> Floats:
+    count = term.size * term.width
+    return term.predict(np.eye(count).reshape(count, term.size, term.width)).T
+
+
+def _normal_likelihood(model: Model, design: Floats, eta: Floats) -> tuple[Floats, Floats]:
+    weight = model.trials * model.family.variance(eta)
+    residual = model.y - model.trials * model.family.mean(eta)
+    return design.T * weight @ design, (residual + weight * (eta - model.offset)) @ design
+
+
+def _student(cube: Floats, freedom: float) -> tuple[Floats, Floats]:
+    """Multivariate t points from a cube of one more dimension, and their log density up to a constant."""
+    points = special.ndtri(cube[:, 1:]) * np.sqrt(freedom / special.chdtri(freedom, cube[:, :1]))
+    return points, -0.5 * (freedom + points.shape[1]) * np.log1p((points**2).sum(axis=1) / freedom)
+
+
+def _covariances(model: Model, theta: Floats) -> tuple[list[Floats], Floats]:
+    """Each term's covariance matrices, and the prior's log density of theta."""
+    sd, cor = np.exp(theta[:, : len(model.sd_labels)]), np.tanh(theta[:, len(model.sd_labels) :].clip(-7, 7))
+    total = np.log(sd).sum(axis=1) + np.log1p(-(cor**2)).sum(axis=1)
+    for term, sds, cors in zip(model.terms, model.sd_slices, model.cor_slices, strict=True):
+        total += _log_prior(term.prior.form(term.width), sd[:, sds], (1 - cor[:, cors] ** 2).prod(axis=1))
+    values = Parameters(np.empty(0), sd, cor, ())
+    return [model.covariance(values, index) for index in range(len(model.terms))], total
+
+
+def _log_prior(form: PriorForm, sd: Floats, determinant: Floats) -> Floats:
+    inverse_diagonal = 1 / determinant[:, None] if form.log_det else 1.0
+    each = form.power * np.log(sd) + form.inverse_square * inverse_diagonal / sd**2 + form.square * sd**2
+    each += form.linear * sd + form.t_weight * np.log1p(form.t_rate * sd**2)
+    return -np.where(sd < form.upper, each, np.inf).sum(axis=1) - form.log_det * np.log(determinant)
+
+
+def _prior_precision(
+    model: Model, parts: tuple[slice, ...], covariances: list[Floats], shape: tuple[int, int, int]
+) -> tuple[Floats, Floats]:
+    """V^-1 of equation 8, and its log determinant up to a constant."""
+    precision, log_det, fixed = np.zeros(shape), np.zeros(shape[0]), np.arange(model.fixed.shape[1])
+    precision[:, fixed, fixed] = model.beta_sd**-2
+    for part, covariance in zip(parts, covariances, strict=True):
+        inverse, width = np.linalg.inv(covariance), covariance.shape[-1]
+        for first in range(part.start, part.stop, width):
+            precision[:, first : first + width, first : first + width] = inverse
+        log_det += (part.stop - part.start) / width * np.linalg.slogdet(inverse)[1]
+    return precision, log_det
+
+
+def _substitute(root: Floats, right: Floats, transposed: bool = False) -> Floats:
+    """Solve a stack of lower triangular systems, or their transposes."""
+    solution, order = np.zeros(right.shape), range(right.shape[1])
+    for i in reversed(order) if transposed else order:
+        known = np.einsum("nj,nj->n", root[:, :, i] if transposed else root[:, i], solution)
+        solution[:, i] = (right[:, i] - known) / root[:, i, i]
+    return solution

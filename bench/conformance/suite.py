@@ -1,0 +1,93 @@
+"""The list of checks, and running one of them."""
+
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from bench.conformance.agreement import check_agreement, exact_posterior
+from bench.conformance.calibration import Calibration
+from bench.conformance.cases import CALIBRATION_CASES, CASES, Case
+from bench.conformance.interface import check_seeds, check_shapes
+from bench.conformance.trial import Trial, Verdict
+from bench.gate import MIN_ESS
+from problems import references
+from problems.build import build_model
+from problems.catalog import builtin_priors, builtin_problem
+from samplers.interface import Sampler, why_skipped
+
+USUAL_REFERENCES = ("epilepsy", "contraception")
+
+_EXACT_ESS = 1000  # a bias of a fifth of a posterior sd is then over six Monte Carlo errors
+
+
+def reference_problems() -> list[str]:
+    return sorted(file.stem for file in (references.FOLDER / "external").glob("*.json"))
+
+
+@dataclass(frozen=True, eq=False)
+class Suite:
+    sampler: Sampler
+    seed: int = 1
+    seconds: float = 120.0  # of sampling, after which a check stops lengthening its run
+    problems: Sequence[str] = USUAL_REFERENCES
+    calibration: Calibration | None = None
+
+    def checks(self) -> dict[str, Callable[[], Verdict]]:
+        """Each check by name. An exception in the sampler is that check's failure."""
+        checks: dict[str, Callable[[], Verdict]] = {
+            "shapes": partial(self._on_first, CASES, partial(check_shapes, seed=self.seed)),
+            "seeds": partial(self._on_first, CASES, partial(check_seeds, seed=self.seed)),
+        }
+        for case in CASES:
+            checks[f"exact: {case.name}"] = partial(self._on_first, [case], partial(self._exact, case))
+        for name in self.problems:
+            checks[f"reference: {name}"] = partial(self._reference, name)
+        if self.calibration:
+            calibrate = partial(self.calibration.check, seed=self.seed, seconds=self.seconds / 4)
+            checks["calibration"] = partial(self._on_first, CALIBRATION_CASES, calibrate)
+        return {name: partial(_guarded, check) for name, check in checks.items()}
+
+    def _on_first(self, cases: Sequence[Case], check: Callable[[Trial], Verdict]) -> Verdict:
+        """The check on the first of the cases that the sampler supports."""
+        for case in cases:
+            trial = Trial(self.sampler, case.model, case.centering, case.orthogonalise)
+            if not (reason := why_skipped(self.sampler, case.model, trial.centering)):
+                return check(trial)
+        return Verdict("skip", reason or "")
+
+    def _exact(self, case: Case, trial: Trial) -> Verdict:
+        return _placed(
+            trial, check_agreement(trial, exact_posterior(case), _EXACT_ESS, self.seed, self.seconds)
+        )
+
+    def _reference(self, name: str) -> Verdict:
+        model = build_model(builtin_problem(name), builtin_priors("ig_0.01"))
+        trial = Trial(self.sampler, model, None)
+        if reason := why_skipped(self.sampler, model, trial.centering):
+            return Verdict("skip", reason)
+        if (reference := references.find_reference(model.fingerprint)) is None:
+            return Verdict("unclear", "the stored reference is not for this model")
+        return _placed(trial, check_agreement(trial, reference.parameters, MIN_ESS, self.seed, self.seconds))
+
+
+def _placed(trial: Trial, verdict: Verdict) -> Verdict:
+    return (
+        verdict._replace(detail=f"centering={trial.centering}: {verdict.detail}")
+        if trial.centering
+        else verdict
+    )
+
+
+def _guarded(check: Callable[[], Verdict]) -> Verdict:
+    try:
+        return check()
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        frame = next((frame for frame in frames if frame.name == "sample"), frames[-1])
+        frame = [other for other in frames if other.filename == frame.filename][-1]
+        message = " ".join(str(error).split())
+        return Verdict(
+            "fail", f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}: {message}"
+        )

@@ -1,6 +1,7 @@
 """Writing the report: one self-contained page, with its tables and figures as files beside it."""
 
 import base64
+import io
 import os
 import re
 from collections import Counter
@@ -8,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import jinja2
+from PIL import Image
 
 from problems.errors import InputError
 from reports.contents import sections_of, title_of
@@ -54,9 +56,7 @@ def _render(results: Results, sections: Sequence[Section]) -> str:
     )
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
-    environment.filters["embedded"] = lambda picture: (
-        "data:image/png;base64," + base64.b64encode(picture.png).decode()
-    )
+    environment.filters["embedded"] = _embedded
     statuses = Counter(run.status for run in results.runs).most_common()
     return environment.get_template("page.html").render(
         title=title_of(results),
@@ -67,6 +67,13 @@ def _render(results: Results, sections: Sequence[Section]) -> str:
         sections=sections,
         findings=[(section, finding) for section in sections for finding in section.findings],
     )
+
+
+def _embedded(picture: Picture) -> str:
+    """The same pixels as the PNG file, in lossless WebP, which is smaller."""
+    image = io.BytesIO()
+    Image.open(io.BytesIO(picture.png)).save(image, "WEBP", lossless=True)
+    return "data:image/webp;base64," + base64.b64encode(image.getvalue()).decode()
 
 
 def _warnings(results: Results) -> list[str]:

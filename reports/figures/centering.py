@@ -57,7 +57,7 @@ def over_grid(name: str, title: str, sets: Sequence[Alternatives]) -> Picture:
     width = max(1.4 + len(samplers) * (0.3 + 0.45 * len(sizes)), 5.5)
     with style.canvas(width, 0.8 + len(others) * max(0.45 + 0.3 * len(sds), 1.5)) as figure:
         grid = figure.subplots(len(others), len(samplers), squeeze=False, sharex=True, sharey=True)
-        colours = colormaps["PuOr"].resampled(15).with_extremes(bad="white")
+        colours = colormaps["PuOr"].resampled(13).with_extremes(bad="white")
         for panels, other in zip(grid, others, strict=True):
             for axes, (sampler, same) in zip(panels, samplers.items(), strict=True):
                 ratios = np.full((len(sds), len(sizes)), np.nan)
@@ -69,7 +69,7 @@ def over_grid(name: str, title: str, sets: Sequence[Alternatives]) -> Picture:
                         text = figures(value, 2) + contrast.number.mark
                         axes.text(
                             *(column + 0.5, row + 0.5, f"({text})" if contrast.ratio.tie else text),
-                            color="white" if abs(math.log(value)) > 2 else style.INK,
+                            color=style.INK if 1 / 15 < value < 7.5 else "white",
                             ha="center",
                             va="center",
                             fontsize=7,

@@ -44,7 +44,7 @@ def curve(name: str, run: Run, fitted: Any, draws: Draws) -> Picture:
         for row, point in enumerate(points):
             axes.axvline(draws.quartiles[point], color=style.GREY, linewidth=0.6, linestyle=":")
             trace = figure.add_subplot(grid[row, 1])
-            numbers, chains = thinned(draws.values[point], 600)
+            numbers, chains = thinned(draws.values[point], 400)
             for chain, colour in zip(chains, cycle(style.CHAINS)):
                 trace.plot(numbers, chain, color=colour, linewidth=0.4)
             trace.set_title(
@@ -94,7 +94,7 @@ def regions(name: str, run: Run, fitted: Any) -> Picture:
     with style.canvas(7.5, 3.8) as figure:
         _heading(figure, run, fitted)
         if placed.mean() > 0.5 and (fitted["ratio"].values[placed] > 0).any():
-            _map(figure, fitted, placed, run.record["problem"].get("family") == "poisson")
+            _map(figure, fitted, placed, "SIR" in _attribute(fitted, "ratio_label"))
             caption = (
                 "Each region at its centre, joined to its neighbours: the raw figure, and the posterior mean that "
                 "the model smooths it to, on one colour scale. A grey region has no data."
@@ -113,16 +113,18 @@ def regions(name: str, run: Run, fitted: Any) -> Picture:
         return style.save(figure, name, title, caption)
 
 
-def _map(figure: Figure, fitted: Any, placed: Any, counts: bool) -> None:
+def _map(figure: Figure, fitted: Any, placed: Any, standardised: bool) -> None:
     x, y, smoothed = (fitted[key].values for key in ("x", "y", "ratio"))
     known = smoothed[placed & (smoothed > 0)]
-    ratios = counts and known.min() < 1.5 and known.max() > 1 / 1.5  # around 1, as SIRs are
+    ratios = (
+        standardised and known.min() < 1.5 and known.max() > 1 / 1.5
+    )  # an offset need not be an expected count
     if ratios:
         reach = max(known.max(), 1 / known.min(), 1.5)
         norm: Normalize = LogNorm(1 / reach, reach)
     else:
         norm = Normalize(known.min(), known.max())
-    colours = colormaps["PuOr_r" if ratios else "viridis"].resampled(21).with_extremes(bad="#bbbbbb")
+    colours = colormaps["PuOr_r" if ratios else "viridis"].resampled(15).with_extremes(bad="#bbbbbb")
     ends = np.column_stack([fitted["edge_a"].values, fitted["edge_b"].values]).astype(int)
     edges = np.column_stack([x, y])[ends[placed[ends].all(axis=1)]]
     panels = figure.subplots(1, 2, sharex=True, sharey=True)

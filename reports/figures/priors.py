@@ -16,7 +16,7 @@ _ACROSS = 4
 def forest(name: str, study: Sensitivity) -> Picture:
     base = study.priors[study.baseline].parameters
     variances = [parameter for parameter in base if kind_of(parameter) in ("sds", "correlations")]
-    curves = [parameter for parameter in base if kind_of(parameter) == "curves"]
+    curves = [parameter for parameter in base if kind_of(parameter) == "curves" and len(study.covariates) < 6]
     wanted = [*study.covariates[: max(_MOST_PANELS - len(variances), 8)], *variances, *curves] or list(base)
     shown = wanted[:_MOST_PANELS]
     columns = min(len(shown), _ACROSS if len(shown) > 6 or len(shown) == 4 else 3)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.lines import Line2D
 
 from reports.document import Picture
@@ -61,10 +61,10 @@ def heat_map(contests: Sequence[Contest]) -> Picture:
     with style.canvas(max(3.6 + 0.58 * len(samplers), 5.5), max(1.1 + 0.25 * len(contests), 2.2)) as figure:
         axes = figure.subplots()
         norm = LogNorm(1e-3, 1, clip=True)
-        colours = colormaps["Blues"].resampled(12).with_extremes(bad="white")
+        colours = ListedColormap(colormaps["Blues"](np.linspace(0.15, 1, 9))).with_extremes(bad="white")
         mesh = axes.pcolormesh(np.ma.masked_invalid(shares), norm=norm, cmap=colours, edgecolor="white", lw=1)
         for (row, column), share in np.ndenumerate(shares):
-            ink = "white" if share > 0.07 else style.INK if share > 0 else style.GREY
+            ink = "white" if share > 0.046 else style.INK if share > 0 else style.GREY
             text = _cell_text(cells[row][column])
             axes.text(column + 0.5, row + 0.5, text, color=ink, ha="center", va="center", fontsize=7)
         names = [shortened(name, 24) for name in samplers]

@@ -10,8 +10,10 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
@@ -21,7 +23,7 @@ from reports.document import Picture
 from reports.records import Problem
 from reports.text import shortened
 
-INK, GREY, RULE = "#222222", "#777777", "#e2e2e2"
+INK, GREY, RULE = "#222222", "#777777", "#d8d8d8"
 CHAINS = ("#4477aa", "#ee7733", "#228833", "#aa3377", "#66ccee", "#ccbb44")
 
 # Paul Tol's muted scheme, which readers with colour blindness can tell apart, and a shape as well.
@@ -39,7 +41,7 @@ _SAMPLERS = {
 }
 _OTHER_COLOURS, _OTHER_SHAPES = ("#ee7733", "#0077bb", "#777777"), ("P", "*", "d", "8")
 _DOTS_PER_INCH = 150
-_PALETTE_SIZE = 96
+_PALETTE_SIZE = 64
 _SETTINGS = {
     "text.parse_math": False,  # a label with dollar signs stays text
     "font.size": 8,
@@ -83,27 +85,29 @@ def canvas(width: float, height: float, layout: str | None = "constrained") -> I
     """A figure of this size in inches, whatever the user's Matplotlib settings. Save it inside the block."""
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "Attempting to set identical")  # a lone point; the axis is widened
         yield Figure((width, height), dpi=_DOTS_PER_INCH, layout=layout)  # type: ignore[arg-type]
 
 
 def save(figure: Figure, name: str, title: str, caption: str) -> Picture:
     raster = FigureCanvasAgg(figure)
     raster.draw()
-    png, pdf = io.BytesIO(), io.BytesIO()
-    image = Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB")
-    _with_palette(image).save(png, "PNG", optimize=True, dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    png = png_of(Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB"))
     figure.set_layout_engine("none")
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Picture(name, title, caption, png.getvalue(), pdf.getvalue(), round(figure.get_figwidth(), 1))
+    pdf = io.BytesIO()
+    FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})  # savefig would draw it twice
+    return Picture(name, title, caption, png, pdf.getvalue(), round(figure.get_figwidth(), 1))
 
 
-def _with_palette(image: Image.Image) -> Image.Image:
-    """A third of the size. The paper stays pure white, though the palette averages near colours."""
+def png_of(image: Image.Image) -> bytes:
+    """With a palette, which makes it far smaller. The paper stays white, though near colours are averaged."""
     small = image.quantize(_PALETTE_SIZE, Image.Quantize.FASTOCTREE)
     palette = np.reshape(small.getpalette() or [], (-1, 3))
     palette[palette.min(axis=1) >= 250] = 255
     small.putpalette(palette.ravel().tolist())
-    return small
+    png = io.BytesIO()
+    small.save(png, "PNG", optimize=True, dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    return png.getvalue()
 
 
 def plain_log(axis: Axis) -> None:
@@ -138,13 +142,13 @@ def hollow_key(label: str = "did not pass") -> Line2D:
     return Line2D([], [], linestyle="", marker="o", color=GREY, markerfacecolor="white", label=label)
 
 
-def banded_rows(axes: Any, labels: Sequence[str]) -> None:
+def banded_rows(axes: Axes, labels: Sequence[str]) -> None:
     """A category a row, from the top down, with every other row shaded."""
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     for row in range(0, len(labels), 2):
-        axes.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
+        axes.axhspan(row - 0.5, row + 0.5, color="#eeeeee", linewidth=0, zorder=0)
     axes.grid(axis="x")
 
 

@@ -11,15 +11,14 @@ from reports.sensitivity import Change, Sensitivity, kind_of
 from reports.tables import Row, Table
 from reports.text import counted, slug
 
-_MOST_FIGURES = 4
-_MOST_FINDINGS = 3
+_MOST_SHOWN = 3  # problems with a figure and a finding; the table has them all
 
 
 def priors_section(studies: Sequence[Sensitivity]) -> Section | None:
     if not studies:
         return None
     blocks: list[Block] = [
-        forest(f"priors_{slug(study.problem.stem)}", study) for study in studies[:_MOST_FIGURES]
+        forest(f"priors_{slug(study.problem.stem)}", study) for study in studies[:_MOST_SHOWN]
     ]
     caption = (
         "The change from the baseline prior in each posterior mean and in the width of its 95% interval, in percent "
@@ -34,7 +33,7 @@ def priors_section(studies: Sequence[Sensitivity]) -> Section | None:
             "sensitivity", "Changes with the prior", caption, rows, ("Problem", "Prior", "Parameter"), formats
         )
     )
-    findings = [finding for study in studies[:_MOST_FINDINGS] if (finding := _finding(study))]
+    findings = [finding for study in studies[:_MOST_SHOWN] if (finding := _finding(study))]
     return Section("priors", "Priors", blocks, findings)
 
 

@@ -54,7 +54,8 @@ def provenance_section(results: Results) -> Section:
         rows = [_run_row(run, machines[run.hardware]) for run in runs]
         blocks += [Table("runs", "Every run", caption, rows, csv_only=True), _data_table(runs)]
         hardware = [
-            _hardware_row(same, machines[key]) for key, same in group_by(runs, lambda r: r.hardware).items()
+            _hardware_row(same, machines[key])
+            for key, same in sorted(group_by(runs, lambda r: r.hardware).items())
         ]
         blocks.append(Table("hardware", "Hardware", "Where the runs were timed.", hardware))
     versions = Counter(

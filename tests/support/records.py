@@ -79,7 +79,7 @@ def store(
         "problem": {
             **{"name": name, "simulated": simulated, "family": "bernoulli", "formula": "y ~ x + (1 | g)"},
             **{"credit": None, "rows": 800, "replicate": replicate, "truth": truth or {}},
-            "fingerprint": digest(problem, replicate, data),
+            "fingerprint": digest(problem, replicate, data, prior),
             "terms": [{"name": "g", "kind": kind, "size": 100, "width": 1} for kind in kinds],
             "structure": " + ".join(kinds),
         },

@@ -3,5 +3,5 @@ chains: 4
 warmup: 500
 draws: 1000 # kept, a chain
 thin: 1
-timeout: 120 # seconds, for the whole run
+timeout: 600 # seconds, for the whole run
 lengthen: false

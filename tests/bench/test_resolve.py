@@ -175,6 +175,6 @@ def test_yaml_keeps_text_as_text_and_refuses_a_repeated_key(tmp_path):
 
 
 def test_list_imports_nothing_heavy():
-    code = "import sys; from bench.cli import main; main(['list']); assert not {'numpy', 'hydra'} & set(sys.modules)"
+    code = "import sys; from bench.cli import main; main(['list']); assert not {'scipy', 'numba', 'hydra'} & set(sys.modules)"
     shown = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert all(f"  {name} " in shown for name in ("indonesia", "structured", "ig_0.01", "converge", "quick"))

@@ -3,12 +3,13 @@
 import json
 import shutil
 import subprocess
+from functools import cache
 
 import numpy as np
 import pytest
 from support.libraries import SETTINGS, start_positions
 from support.models import model_of, small_model
-from support.sampling import assert_agrees, builtin_model, sample
+from support.sampling import assert_agrees, builtin_model, sample, summary_of
 
 from problems.errors import InputError
 from problems.posterior import Posterior
@@ -20,6 +21,7 @@ from samplers.jags.adapter import Jags
 from samplers.jags.bugs import bugs_script
 from samplers.jags.console import run_script, take_coda
 from samplers.jags.script import dump
+from samplers.nuts.with_numpyro import NumpyroNuts
 
 needs_jags = pytest.mark.skipif(shutil.which("jags") is None, reason="the jags program is not installed")
 
@@ -158,3 +160,28 @@ def test_agrees_with_the_reference_on_epilepsy():
 def test_agrees_with_the_reference_without_glm():
     model = builtin_model("epilepsy")
     assert_agrees(model, sample(Jags(glm=False), model, chains=2, warmup=1000, draws=6000))
+
+
+MIXED = {
+    "icar": ("poisson", "count ~ s(z, k=4) + (1 | c) + icar(region)", "ig_0.1"),
+    "spline": ("bernoulli", "event ~ s(z, k=4) + (1 | g)", "ig_0.1"),
+    "slopes": ("binomial", "successes | trials(n) ~ x + (1 + x | g)", "inverse_wishart"),
+}
+
+
+@cache
+def mixed_model(case):
+    """The tight prior on the fixed effects makes it matter that the prior is on `beta`, not on what moves."""
+    family, formula, prior = MIXED[case]
+    model = model_of(formula, family, prior, beta_sd=1.0)
+    return model, summary_of(model, sample(NumpyroNuts(0.95), model, chains=2, warmup=300, draws=2500))
+
+
+@needs_jags
+@pytest.mark.slow
+@pytest.mark.parametrize("centering", ["none", "hierarchical", "noncentered"])
+@pytest.mark.parametrize("case", MIXED)
+def test_glm_module_agrees_with_nuts(case, centering):
+    model, reference = mixed_model(case)
+    draws = sample(Jags(), model, centering, chains=2, warmup=400, draws=3000)
+    assert_agrees(model, draws, reference, least_ess=50)

@@ -1,11 +1,11 @@
 """The models and points at which each library's density is compared with the project's."""
 
 import numpy as np
+from support.models import CASES, small_model
 
 from problems.catalog import builtin_names
 from problems.centering import CENTERINGS, why_no_centering
 from problems.starts import overdispersed_start, stack
-from support.models import CASES, small_model
 
 # (case, prior, centering, orthogonalise)
 SETTINGS = [

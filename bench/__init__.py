@@ -1,1 +1,28 @@
-"""How samplers are judged."""
+"""How samplers are judged, and the Python interface for fitting your own data (docs/fitting.md)."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bench.fitted import ConvergenceWarning, Fit
+    from bench.fitting import compare, fit
+    from problems.errors import InputError, InputWarning
+
+__all__ = ["ConvergenceWarning", "Fit", "InputError", "InputWarning", "compare", "fit"]
+
+_HOMES = {
+    **dict.fromkeys(("ConvergenceWarning", "Fit"), "bench.fitted"),
+    **dict.fromkeys(("InputError", "InputWarning"), "problems.errors"),
+    **dict.fromkeys(("compare", "fit"), "bench.fitting"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts at once."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

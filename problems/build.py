@@ -114,6 +114,9 @@ def _fingerprint(model: Model) -> str:
             factors |= set(columns.levels)
             nodes += [atom.node for column in columns.atoms for atom in column]
         nodes += getattr(source, "covariates", ())
+        if (by := getattr(source, "by", None)) is not None:
+            factors |= set() if by.level is None else {by.node.value}
+            nodes.append(by.node)
     for name in dict.fromkeys(name for node in nodes for name in node.variables()):
         arrays.append(table.factor(name)[0].astype(np.float64) if name in factors else table.numbers(name))
     for array in arrays:

@@ -1,6 +1,7 @@
 """Problems and priors from their YAML descriptions, built in or a user's own."""
 
 import math
+import os
 import zlib
 from collections.abc import Mapping
 from dataclasses import fields
@@ -14,7 +15,8 @@ import yaml
 
 from problems.errors import InputError, did_you_mean
 from problems.families import family_named
-from problems.graph_files import read_graph
+from problems.graph import Graph
+from problems.graph_files import naming_graph_options, read_graph
 from problems.priors import Priors, VariancePrior, variance_prior
 from problems.problem import Problem
 from problems.simulators import GENERATORS, Simulation
@@ -23,7 +25,7 @@ from problems.tables import ReadOptions, Table, read_table
 _PACKAGED = "builtin:"
 _KEYS = (
     *("name", "description", "credit", "data", "read", "formula", "family", "success"),
-    *("graph", "coordinates", "cutoff", "simulated"),
+    *("graph", "graph_read", "coordinates", "cutoff", "simulated"),
     *("generator", "truth", "size", "scale", "seed", "kernel", "representation"),
 )
 
@@ -74,10 +76,7 @@ def load_problem(settings: Mapping[str, Any], folder: Path = Path()) -> Problem:
     for key in ("formula", "family", *(() if "generator" in given else ("data",))):
         if not isinstance(given.get(key), str):
             raise InputError(f"The problem needs {key!r}, as text.")
-    reading = given.get("read", {})
-    _only(reading, [item.name for item in fields(ReadOptions)], "A problem's read section")
-    options = ReadOptions(**{k: tuple(v) if isinstance(v, list) else v for k, v in reading.items()})
-
+    options = read_options(given.get("read"))
     formula, truth = given["formula"], {}
     if "kernel" in given:
         formula = Template(formula).safe_substitute(kernel=given["kernel"])
@@ -85,6 +84,26 @@ def load_problem(settings: Mapping[str, Any], folder: Path = Path()) -> Problem:
         table = read_table(_path(given["data"], folder), options)
     else:
         table, truth = _simulate(given)
+    graph = load_graph(_path(given["graph"], folder), given.get("graph_read")) if "graph" in given else None
+    return describe_problem(given | {"formula": formula}, table, graph, truth)
+
+
+def read_options(section: Any, name: str = "read") -> ReadOptions:
+    """The options in a problem's `read` or `graph_read` section."""
+    section = {} if section is None else section
+    _only(section, [item.name for item in fields(ReadOptions)], f"A problem's {name} section")
+    return ReadOptions(**section)
+
+
+def load_graph(path: str | os.PathLike[str], section: Any) -> Graph:
+    with naming_graph_options():
+        return read_graph(path, read_options(section, "graph_read"))
+
+
+def describe_problem(
+    given: Mapping[str, Any], table: Table, graph: Graph | None, truth: Mapping[str, float]
+) -> Problem:
+    """The problem with the given settings, none of them None, on data that are already read."""
     coordinates = given.get("coordinates")
     if coordinates is not None and (not isinstance(coordinates, list | tuple) or len(coordinates) != 2):
         raise InputError("coordinates must name two columns, such as [east, north].")
@@ -94,14 +113,14 @@ def load_problem(settings: Mapping[str, Any], folder: Path = Path()) -> Problem:
     return Problem(
         name=str(given.get("name") or Path(given.get("data", "simulated")).stem),
         table=table,
-        formula=formula,
+        formula=given["formula"],
         family=given["family"],
-        graph=read_graph(_path(given["graph"], folder)) if "graph" in given else None,
+        graph=graph,
         coordinates=None if coordinates is None else (str(coordinates[0]), str(coordinates[1])),
         cutoff=_number(given["cutoff"], "cutoff", 0.0) if "cutoff" in given else None,
         success=str(given["success"]) if "success" in given else None,
         centrable=representation == "grouped",
-        simulated="data" not in given or given.get("simulated") is True,
+        simulated=("generator" in given and "data" not in given) or given.get("simulated") is True,
         truth=truth,
         credit=str(given.get("credit", "")),
     )
@@ -109,7 +128,10 @@ def load_problem(settings: Mapping[str, Any], folder: Path = Path()) -> Problem:
 
 def _simulate(given: Mapping[str, Any]) -> tuple[Table, dict[str, float]]:
     name, family, seed = given["generator"], family_named(given["family"]), given.get("seed", 1)
-    if name not in GENERATORS:
+    for key in ("truth", "size"):
+        if not isinstance(given.get(key, {}), Mapping):
+            raise InputError(f"problem.{key} must be a list of `key: value` lines.")
+    if str(name) not in GENERATORS:
         raise InputError(f"Unknown generator {name!r}. Choose from: {', '.join(GENERATORS)}.")
     if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
         raise InputError(f"problem.seed must be a whole number, zero or more, not {seed!r}.")
@@ -129,6 +151,10 @@ def _simulate(given: Mapping[str, Any]) -> tuple[Table, dict[str, float]]:
         GENERATORS[name](simulation)
     except KeyError as error:
         raise InputError(f"The generator {name} needs {error} under truth or size.") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"The generator {name} cannot use this truth, size and scale: {error}.") from None
     return Table.from_columns(simulation.columns, source="the simulated data"), simulation.truth
 
 

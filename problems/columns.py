@@ -16,6 +16,8 @@ from problems.limits import check_dense
 from problems.syntax import Node
 from problems.tables import Table
 
+_LARGEST = 1e100  # so that sums of squares are finite
+
 
 class Atom(NamedTuple):
     """One factor of a column: a numeric expression, or the indicator of one level of a column."""
@@ -107,38 +109,40 @@ def design_columns(
     """The columns of a sum of terms, and their standardised values in `table`."""
     atoms: list[tuple[Atom, ...]] = [()] if intercept else []
     levels: dict[str, frozenset[str]] = {}
-    spanned = {frozenset[Node]()} if intercept else set()
+    # For each set of numeric expressions, the sets of factors that it has been crossed with so far.
+    crossed: dict[frozenset[Node], list[frozenset[Node]]] = {frozenset(): [frozenset()]} if intercept else {}
     for product in products:
-        choices, full = [], True
-        for node in product:
-            options = atoms_of(node, table)
-            if options[0].level is not None:
-                levels[options[0].node.value] = frozenset(str(atom.level) for atom in options)
-                # R's rule: a factor drops its baseline when the term without it is already in the model.
-                if frozenset(product) - {node} in spanned:
-                    options, full = options[1:], False
-            choices.append(options)
-        check_dense(len(table), len(atoms) + math.prod(map(len, choices)), ":".join(map(str, product)))
-        columns = list(cartesian(*choices))
-        numeric = frozenset(
-            n for n, options in zip(product, choices, strict=True) if options[0].level is None
-        )
-        if full and len(numeric) < len(product):  # the indicators add up to the numeric part
-            columns = columns[numeric in spanned :]
-            spanned.add(numeric)
-        atoms += columns
-        spanned.add(frozenset(product))
+        choices = {node: atoms_of(node, table) for node in product}
+        factors = frozenset(node for node in product if choices[node][0].level is not None)
+        earlier = crossed.setdefault(frozenset(product) - factors, [])
+        full = bool(factors)
+        for node in [node for node in product if node in factors]:
+            levels[choices[node][0].node.value] = frozenset(str(atom.level) for atom in choices[node])
+            # R's rule: a factor drops its baseline when the model already spans the term without it.
+            if any(factors - {node} <= others for others in earlier):
+                choices[node], full = choices[node][1:], False
+        count = math.prod(map(len, choices.values()))
+        check_dense(len(table), len(atoms) + count, ":".join(map(str, product)))
+        # A full set of indicators adds up to the numeric part, so loses one if that is there already.
+        atoms += list(cartesian(*choices.values()))[full and bool(earlier) :]
+        earlier.append(factors)
 
     plain = Columns(tuple(atoms), np.zeros(len(atoms)), np.ones(len(atoms)), levels)
-    values = plain.matrix(table)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = plain.matrix(table)
     centre, scale = np.zeros(len(atoms)), np.ones(len(atoms))
     for index in range(intercept, len(atoms)):
         column = values[:, index]
         low, high = column.min(), column.max()
+        if not max(-low, high) < _LARGEST:
+            where = table.where(int(np.abs(column).argmax()))
+            raise InputError(f"The column {plain.names[index]!r} is too large at {where}. Rescale it.")
         if low == high and (intercept or low == 0):
             raise InputError(
                 f"The column {plain.names[index]!r} is constant: it is {low:g} in every row used."
             )
+        if 0 < high - low < 1 / _LARGEST:
+            raise InputError(f"The column {plain.names[index]!r} is too small. Rescale it.")
         if np.any((column != low) & (column != high)):
             centre[index] = column.mean() if intercept and centred else 0.0
             scale[index] = column.std(ddof=1)

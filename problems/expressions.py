@@ -19,6 +19,7 @@ FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "sqrt": np.sqrt,
     "abs": np.abs,
 }
+_FEW_LABELS = 20
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 
 
@@ -58,4 +59,13 @@ def factor_column(node: Node, table: Table) -> str | None:
     """The column that an expression treats as a factor, or None if the expression is numeric."""
     if node.is_call("factor"):
         return node.children[0].value
-    return node.value if node.kind == "name" and not table.is_numeric(node.value) else None
+    if node.kind != "name":
+        return None
+    table.resolve(node.value)
+    try:
+        return None if table.is_numeric(node.value) else node.value
+    except InputError as error:
+        if len(table.factor(node.value)[1]) > _FEW_LABELS:
+            raise
+        name = node.value if node.value.isidentifier() else f"`{node.value}`"
+        raise InputError(f"{error} If its values are labels, write factor({name}).") from None

@@ -85,10 +85,8 @@ def parse_formula(text: str) -> Formula:
     reader = _Reader(text)
     response, trials, failures = reader.response(left)
     intercept, fixed = reader.terms(right, top_level=True)
-    specs = tuple(dict.fromkeys(reader.specs))
-    return Formula(
-        f"{left}~{right}", response, trials, failures, intercept, fixed, tuple(reader.offsets), specs
-    )
+    offsets, specs = tuple(dict.fromkeys(reader.offsets)), tuple(dict.fromkeys(reader.specs))
+    return Formula(f"{left}~{right}", response, trials, failures, intercept, fixed, offsets, specs)
 
 
 @dataclass
@@ -132,6 +130,8 @@ class _Reader:
                 special = self.special(item) if top_level else None
                 for product in self.expand(item) if special is None else special:
                     products.setdefault(frozenset(product), product)
+            if len(products) > MAX_TERMS:
+                raise self.error(item, f"The formula expands to more than {MAX_TERMS:,} terms.")
         return intercept, tuple(sorted(products.values(), key=len))
 
     def expand(self, node: Node) -> list[Product]:

@@ -2,11 +2,14 @@
 
 import os
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from problems.errors import InputError
+from problems.errors import InputError, InputWarning
 from problems.graph import Graph, graph_of
 from problems.tables import ReadOptions, Table
 from problems.tables.cells import Cell, fold, label, listed, look_alikes, quoted, tidy, warn
@@ -26,6 +29,29 @@ _WEIGHT_NAMES = frozenset({"w", "wt", "weight", "weights"})
 _NEIGHBOUR = re.compile(r"neighbou?r|adjacent|^to_|_to$")
 _SET_LAYOUT = f"Check the file, or set {option('delimiter')} or {option('header_row')}."
 _COUNT = re.compile(r"[0-9]{1,9}")
+_OPTION = re.compile(
+    r"--(?:encoding|delimiter|decimal|sheet|header-row|missing|not-missing)\b[^()]*\(read option"
+)
+
+
+@contextmanager
+def naming_graph_options() -> Iterator[None]:
+    """Make the reader's messages name the graph's options, which are not the data's."""
+
+    def reworded(message: object) -> str:
+        return _OPTION.sub(
+            lambda m: m[0].replace("--", "--graph-").replace("(read", "(graph_read"), str(message)
+        )
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InputWarning)
+            yield
+    except InputError as error:
+        raise InputError(reworded(error)) from None
+    finally:
+        for item in caught:
+            warnings.warn(reworded(item.message), item.category, stacklevel=3)
 
 
 def read_graph(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTIONS) -> Graph:
@@ -102,7 +128,7 @@ def _are_column_names(top: list[str], regions: set[str]) -> bool:
 
 
 def _say_header(grid: Grid) -> str:
-    return f"set the graph's {option('header_row', grid.numbers[0])}"
+    return f"set {option('header_row', grid.numbers[0])}"
 
 
 def _shape(cell: Cell) -> str:

@@ -56,7 +56,8 @@ def _graph(problem: Problem, centroids: dict[str, Floats], name: str) -> Graph:
         graph = Graph.from_centroids(list(centroids), np.array(list(centroids.values())), problem.cutoff)
     if graph is None:
         raise InputError(
-            f"{name} needs a graph: give an edge list or GAL file as graph, or coordinates and a cutoff."
+            f"{name} needs a graph: give an edge list or GAL file (--graph, or graph in YAML and Python), "
+            "or coordinates and a cutoff."
         )
     if not len(graph.edges):
         raise InputError(f"{name}: no two regions are neighbours in {graph.source}.")

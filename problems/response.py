@@ -1,14 +1,19 @@
 """Reading a formula's left-hand side into counts and trials."""
 
+import warnings
+
 import numpy as np
 
 from problems.arrays import Floats
-from problems.errors import InputError
+from problems.errors import InputError, InputWarning
 from problems.expressions import evaluate
 from problems.families import Family
 from problems.formula import Formula
 from problems.syntax import Node
 from problems.tables import Table
+
+# YAML and Python turn these spellings into truth values.
+_SPELLINGS = {"true": ("yes", "y", "on", "1"), "false": ("no", "n", "off", "0")}
 
 
 def read_response(
@@ -49,8 +54,9 @@ def _counts(node: Node, table: Table) -> Floats:
 def _two_level(node: Node, table: Table, success: str | None) -> tuple[Floats, Floats, list[str]]:
     ones = np.ones(len(table))
     if node.kind == "name" and not table.is_numeric(node.value):
-        codes, labels = table.factor(node.value)
-        # Yes, YES and yes are one answer.
+        with warnings.catch_warnings():  # here Yes, YES and yes are one answer
+            warnings.filterwarnings("ignore", ".*taken as different labels", InputWarning)
+            codes, labels = table.factor(node.value)
         folded, first, merged = np.unique(
             [x.casefold() for x in labels], return_index=True, return_inverse=True
         )
@@ -69,8 +75,13 @@ def _two_level(node: Node, table: Table, success: str | None) -> tuple[Floats, F
             f"{table.where(int(np.argmax(codes == rare)))}. For counts use the poisson family, or the "
             f"binomial family with {node} | trials(n)."
         )
-    if success is not None and success.strip().casefold() not in keys:
+    chosen = 1 if success is None else _position(success.strip().casefold(), keys)
+    if chosen is None:
         raise InputError(f"The success level {success!r} is not in {node}. Choose from: {', '.join(levels)}.")
-    chosen = 1 if success is None else keys.index(success.strip().casefold())
     notes = [f"Success is {node} = {levels[chosen]!r}; failure is {levels[1 - chosen]!r}."]
     return (codes == chosen) * ones, ones, notes * ((levels, chosen) != (["0", "1"], 1))
+
+
+def _position(wanted: str, keys: list[str]) -> int | None:
+    spellings = (wanted, wanted.removesuffix(".0"), *_SPELLINGS.get(wanted, ()))
+    return next((keys.index(spelling) for spelling in spellings if spelling in keys), None)

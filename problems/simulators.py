@@ -11,6 +11,7 @@ from problems.curves import QUARTILES
 from problems.errors import InputError
 from problems.families import Family
 from problems.graph import Graph
+from problems.limits import check_memory
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Simulation:
     def count(self, name: str, scale: float = 1.0) -> int:
         if self.size[name] < 1 or self.size[name] % 1:
             raise InputError(f"problem.size.{name} must be a whole number, 1 or more, not {self.size[name]}.")
+        _check_rows(self.size[name] * scale)
         return max(1, round(self.size[name] * scale))
 
     def column(self, name: str, values: Any) -> Any:
@@ -41,6 +43,7 @@ class Simulation:
         return self.columns[name]
 
     def groups(self, name: str, sizes: Ints) -> Ints:
+        _check_rows(sizes.sum(dtype=float))
         return self.column(name, np.repeat(np.arange(len(sizes)), sizes))
 
     def equal_groups(self) -> Ints:
@@ -91,6 +94,10 @@ class Simulation:
             self.truth["Intercept"] = self.true["intercept"]
 
 
+def _check_rows(rows: float) -> None:
+    check_memory(30 * rows, f"Simulating {rows:,.0f} rows", "Lower problem.scale or problem.size.")
+
+
 def _wave(x: Floats) -> Floats:
     return np.sin(2 * np.pi * x)
 
@@ -117,6 +124,7 @@ def crossed(sim: Simulation) -> None:
     """Each row meets `per_row` columns at random, or all of them if `per_row` is 0."""
     rows, columns = (sim.count(name, np.sqrt(sim.scale)) for name in ("rows", "columns"))
     each = min(columns, sim.count("per_row")) if sim.size["per_row"] else columns
+    _check_rows(rows * each)
     met = np.concatenate([np.sort(sim.rng.choice(columns, each, replace=False)) for _ in range(rows)])
     sim.random("row", sim.groups("row", np.full(rows, each)), "row_sd")
     sim.random("column", sim.column("column", met), "column_sd")
@@ -125,6 +133,7 @@ def crossed(sim: Simulation) -> None:
 
 def nested(sim: Simulation) -> None:
     outer, inner, each = sim.count("outer", sim.scale), sim.count("inner"), sim.count("per_group")
+    _check_rows(outer * inner * each)
     cell = np.repeat(np.arange(outer * inner), each)
     sim.column("inner", cell % inner)
     sim.linear("x", sim.rng.standard_normal(len(cell)), "slope")

@@ -14,6 +14,7 @@ from problems.errors import InputError, InputWarning
 COMMANDS = {
     "run": ("bench.cli.run", "run one configuration, a sweep or a study"),
     "report": ("bench.cli.report", "write the report of stored results"),
+    "fit": ("bench.cli.fit", "fit a formula to your own data"),
     "check": ("bench.cli.check", "test a sampler against exact and reference posteriors"),
     "list": ("bench.cli.listing", "list the problems, samplers, priors, centerings, budgets and studies"),
 }

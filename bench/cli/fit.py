@@ -1,0 +1,153 @@
+"""`glmmbench fit`."""
+
+import argparse
+import itertools
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+_EXAMPLES = """examples:
+  glmmbench fit visits.csv 'ill ~ treated + s(age) + (1 | patient)' --family bernoulli
+  glmmbench fit tracts.xlsx 'cases ~ icar(tract) + offset(log(expected))' --family poisson --graph tracts.gal
+
+Put the formula in single quotes, so that the shell leaves its `backticks` alone."""
+
+_READING: dict[str, dict[str, Any]] = {
+    "encoding": {"metavar": "NAME", "help": "such as cp1251"},
+    "delimiter": {"metavar": "MARK", "help": "one character, or comma, semicolon, tab or whitespace"},
+    "decimal": {"metavar": "MARK", "help": "point or comma"},
+    "sheet": {"metavar": "NAME", "help": "a sheet's name, or its position from 1"},
+    "header_row": {"metavar": "N", "type": int, "help": "the row of the column names; 0 for none"},
+    "missing": {"metavar": "TEXT", "action": "append", "help": "a further spelling of missing; repeatable"},
+    "not_missing": {"metavar": "TEXT", "action": "append", "help": "a spelling such as NA that is a label"},
+}
+_MODEL = ("graph", "coordinates", "cutoff", "success", "prior", "beta_sd")
+_SAMPLING = ("seed", "budget", "chains", "warmup", "draws", "thin", "timeout", "threads", "stored_effects")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = _EXAMPLES
+    parser.usage = "%(prog)s FILE FORMULA --family FAMILY [options]"
+    parser.add_argument("file", metavar="FILE", help="CSV or other text, xlsx or Parquet")
+    parser.add_argument("formula", metavar="FORMULA")
+    results = "where to add the run and write the report (default: a new folder in results/fits)"
+    parser.add_argument("--results", type=Path, metavar="DIR", help=results)
+
+    add = parser.add_argument_group("model").add_argument
+    add("--family", required=True, help="bernoulli, binomial or poisson")
+    add("--success", metavar="LEVEL", help="of a two-level response (default: the later in sorted order)")
+    add("--prior", default="ig_0.01", help="on the variances: a name or a YAML file (default: ig_0.01)")
+    add("--beta-sd", type=float, metavar="SD", help="prior sd of standardised coefficients (default: 10000)")
+    add("--graph", metavar="FILE", help="an edge list or GAL file, for icar()")
+    add("--coordinates", nargs=2, metavar=("X", "Y"), help="the columns of the regions' centroids")
+    add("--cutoff", type=float, metavar="D", help="without --graph, regions this near are neighbours")
+
+    add = parser.add_argument_group("sampling").add_argument
+    add("--sampler", default="structured", help="a name or an adapter's file (default: structured)")
+    add("--seed", type=int, default=1, metavar="N", help="(default: 1)")
+    add("--budget", default="converge", help="(default: converge, which lengthens the run as needed)")
+    add("--chains", type=int, metavar="N", help="instead of the budget's")
+    add("--warmup", type=int, metavar="N", help="iterations a chain, instead of the budget's")
+    add("--draws", type=int, metavar="N", help="kept a chain, instead of the budget's")
+    add("--thin", type=int, metavar="N", help="iterations a kept draw, instead of the budget's")
+    add("--timeout", type=float, metavar="SECONDS", help="the limit on lengthening (default: 600)")
+    add("--threads", type=int, metavar="N", help="chains that structured runs at once (default: a core each)")
+    add("--stored-effects", type=int, metavar="N", help="the most random-effect values to keep")
+
+    data = parser.add_argument_group(
+        "reading FILE", "Each has a twin for the graph, such as --graph-header-row."
+    )
+    for name, settings in _READING.items():
+        flag = name.replace("_", "-")
+        data.add_argument(f"--{flag}", **settings)
+        data.add_argument(f"--graph-{flag}", **settings | {"help": argparse.SUPPRESS})
+
+
+def main(arguments: argparse.Namespace) -> int:
+    from bench.fit_input import prepare_input
+
+    options = vars(arguments)
+    read, graph_read = (
+        {name: options[prefix + name] for name in _READING if options[prefix + name] is not None}
+        for prefix in ("", "graph_")
+    )
+    model = {name: options[name] for name in _MODEL}
+    given = prepare_input(
+        arguments.formula, arguments.file, arguments.family, read=read, graph_read=graph_read, **model
+    )
+
+    from bench.fitted import describe, summary_text
+    from bench.fitting import make_fit, plan_fit
+
+    run, sampler = plan_fit(given, arguments.sampler, **{name: options[name] for name in _SAMPLING})
+    print(describe(given), *given.model.notes, sep="\n", flush=True)
+    with _folder(arguments.results, given.problem.name) as results:
+        with _progress(run.config["sampler"]["name"]) as progress:
+            result = make_fit(given, run, sampler, progress)
+        stored = result.save(results)
+    said = (*given.model.notes, *given.warned)
+    print("", summary_text(result), "", *(note for note in result.notes if note not in said), sep="\n")
+    if result.converged:
+        print(result.verdict)
+    print(f"Stored in {stored}", flush=True)
+    try:
+        from reports.page import write_report
+
+        page = write_report(
+            [results], _first_free(lambda n: results / ("report" if n == 1 else f"report-{n}"))
+        )
+        print(f"Report: {page}", flush=True)
+    finally:
+        if not result.converged:
+            print(f"Warning: {result.verdict}", file=sys.stderr)
+    return 0
+
+
+@contextmanager
+def _folder(asked: Path | None, name: str) -> Iterator[Path]:
+    """A results folder that can be written to, known before any time goes into sampling."""
+    folder = asked.expanduser() if asked else _first_free(lambda n: Path("results", "fits", f"{name}-{n}"))
+    (folder / "runs").mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder / "runs").close()
+    try:
+        yield folder
+    except BaseException:
+        if asked is None:
+            with suppress(OSError):  # only if still empty
+                (folder / "runs").rmdir()
+                folder.rmdir()
+        raise
+
+
+def _first_free(named: Callable[[int], Path]) -> Path:
+    """Make the first of the numbered folders that does not exist."""
+    numbered = map(named, itertools.count(1))
+    named(1).parent.mkdir(parents=True, exist_ok=True)
+    while True:
+        with suppress(FileExistsError):
+            (folder := next(numbered)).mkdir()
+            return folder
+
+
+@contextmanager
+def _progress(sampler: str) -> Iterator[Callable[[int, float], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    console, latest = Console(stderr=True, markup=False, highlight=False, soft_wrap=True), 1
+    columns = (BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        row = bar.add_task("", total=1.0)
+
+        def report(attempt: int, share: float) -> None:
+            nonlocal latest
+            if attempt > latest:
+                latest = attempt
+                console.print(f"Not converged yet; running longer (attempt {attempt}).")
+            doing = "sampling" if share or attempt > 1 else "preparing; a first use may compile"
+            bar.update(row, completed=share, description=f"{sampler}: {doing}")
+
+        yield report

@@ -36,7 +36,7 @@ def _cache_folder(package: Path) -> str:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     config: Any = numba.config
     if not config.DISABLE_JIT:
         usual, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(Path(inspect.getfile(function)).parent)
@@ -59,3 +59,13 @@ def hot_kernel(function: Function) -> Function:
 def elementwise(function: Function) -> Function:
     """Compile scalar arithmetic in the order written, to be inlined in loops that then vectorise."""
     return _compile(function, fastmath={"contract"}, forceinline=True)
+
+
+def subroutine(function: Function) -> Function:
+    """A `hot_kernel` that only kernels can call. Unpacking large tuples from Python is slow to compile."""
+    return _compile(function, fastmath=_REORDER, _nrt=False, no_cpython_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """A `subroutine` that becomes part of its callers."""
+    return _compile(function, fastmath=_REORDER, _nrt=False, no_cpython_wrapper=True, forceinline=True)

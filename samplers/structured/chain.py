@@ -10,16 +10,17 @@ from problems.arrays import Floats, Ints
 from problems.model import Model
 from samplers.structured import metric
 from samplers.structured.metric import E
-from samplers.structured.density import Stretch, Target, log_density
+from samplers.structured.density import Stretch, Target
 from samplers.structured.elimination import Conditional, Elimination, prior_precision
 from samplers.structured.hmc import TALLY, Settings, State, Trace, transitions
 from samplers.structured.information import Sites, first_sites, gather, sites_from
 from samplers.structured.lanes import LANES, aligned, padded
 from samplers.structured.leftover import leftover
-from samplers.structured.likelihood import VALUE, Tiles, scratch_for
+from samplers.structured.likelihood import SITE_SUMS, Tiles, scratch_for
 from samplers.structured.packing import pack_transform
 from samplers.structured.plan import Plan, Stage, make_plan
 from samplers.structured.rows import Rows, distinct_rows, tile
+from samplers.structured.shapes import Shapes, refine
 from samplers.structured.transform import workspace_for
 
 import os
@@ -73,8 +74,10 @@ class Chain:
     def __init__(self, prepared: Prepared, rng: np.random.Generator, advance: Callable[[int], None]) -> None:
         self.prepared, self.plan, self.rng, self._advance = prepared, prepared.plan, rng, advance
         plan, size = self.plan, self.plan.dimension
-        sizes = (size, size, plan.length + LANES, plan.variances, size, size, size, padded(len(prepared.head)))
+        sizes = (size, size, plan.length + LANES, plan.variances, size, size, size, padded(len(prepared.head)), plan.length + LANES)
         self.state = State(*map(aligned, sizes))
+        constant = prepared.tiles.constant
+        self.tiles = prepared.tiles._replace(constant=constant._replace(gathered=constant.gathered.copy()))
         self.scratch = scratch_for(prepared.tiles)
         self.moving = int(prepared.moving.sum())
         self.tally = np.zeros(1, TALLY)
@@ -92,12 +95,16 @@ class Chain:
         for share in _SITE_WINDOWS:
             if count := int(share * iterations):
                 interval = 1 + count // 100
-                self.scratch.sites[:] = 0.0
+                self.scratch.sites[:], self.state.nu_sum[:] = 0.0, 0.0
                 self.tally["adapted"] = 2.0
                 trace = self._run(count, Settings(E("ELO",1.0), E("EHI",2.0), _MOST_EARLY_STEPS, _TARGET_ACCEPT, interval, 1, 1))
-                sums = self.scratch.sites.reshape(-1, 3, LANES).swapaxes(0, 1).reshape(3, -1)[:, self.prepared.places]
-                sites = sites_from(self.prepared.rows, *sums / (count // interval))
-                self.refit(sites, trace.variances[count // 2 :].mean(axis=0), trace.variances[-1], self.state.nu)
+                sums = self.scratch.sites.reshape(-1, SITE_SUMS, LANES).swapaxes(0, 1).reshape(SITE_SUMS, -1)[:, self.prepared.places]
+                means, nu = sums / (count // interval), self.state.nu_sum / (count // interval)
+                sites, typical = sites_from(self.prepared.rows, *means), trace.variances[count // 2 :].mean(axis=0)
+                shapes = None
+                if share == _SITE_WINDOWS[-1] and E("SH",1):
+                    sites, shapes = refine(self.prepared.rows, self.plan, sites, means[0], nu, typical)
+                self.refit(sites, typical, trace.variances[-1], nu, shapes)
                 left -= count
         tuning = Settings(*_TRAJECTORY, _MOST_STEPS, _TARGET_ACCEPT, 0, 1, 1)
         for share in _METRIC_WINDOWS:
@@ -113,10 +120,12 @@ class Chain:
         trace = self._run(draws * thin, settings, keeping=True)
         return Kept(trace.variances, trace.dense, trace.effects, int(self.tally["divergences"][0]))
 
-    def refit(self, sites: Sites, typical: Floats, current: Floats, nu: Floats | None) -> None:
+    def refit(self, sites: Sites, typical: Floats, current: Floats, nu: Floats | None, shapes: Shapes | None = None) -> None:
         """Fit the transform at the `typical` variances, and move to the `current` ones with a fresh z."""
         plan, prepared = self.plan, self.prepared
         conditionals = prepared.elimination.conditionals(gather(prepared.rows, sites), typical, nu)
+        if shapes is not None:
+            shapes.apply(conditionals[plan.stages[-1]])
         transform = pack_transform(plan, conditionals, typical)
         work = workspace_for(transform)
         noise = self.rng.standard_normal(plan.length) * prepared.moving[: plan.length]
@@ -125,17 +134,23 @@ class Chain:
             correction = leftover(prepared.rows, sites, transform, work, typical, noise)
         warps = metric.straight_warps(current, _variance_scales(plan, conditionals, typical))
         stretch = Stretch(warps, *correction, aligned(plan.dimension), np.zeros((plan.variances, 2)))
-        self.target = Target(prepared.tiles, self.scratch, transform, work, stretch)
+        self.target = Target(self.tiles, self.scratch, transform, work, stretch)
 
         position, gradient = self.state.position, self.state.gradient
         position[:], position[: plan.length] = 0.0, noise
         for _ in range(20):  # the approximation's tails can reach where the likelihood is far steeper
-            log_density(self.target, position, gradient, VALUE)
-            self.tally["gradients"] += 1
+            self.evaluate()
             steep = ~(np.abs(gradient) < 10.0) & ~(position * gradient > -3.0)
             if not steep.any():
                 break
             position[steep] *= 0.5
+
+    def evaluate(self) -> float:
+        """The log density at state.position. Its gradient and coefficients are left in the state too."""
+        settings = Settings(*_TRAJECTORY, 1, 0.0, 0, 1, 1)
+        none = np.empty((0, 0))
+        transitions(self.target, self.metric, self.state, settings, none, none, self.tally, self._trace(0, settings))
+        return float(self.tally["density"][0])
 
     def _learn_metric(self, trace: Trace) -> None:
         warps, first = self.target.stretch.warps, self.plan.length
@@ -146,10 +161,10 @@ class Chain:
         scale = metric.diagonal_scale(trace.moments, len(x)) * self.prepared.moving
         self.metric = metric.make_metric(scale, self.prepared.head, metric.dense_root(x, gradient))
 
-    def _run(self, count: int, settings: Settings, learning: bool = False, keeping: bool = False) -> Trace:
+    def _trace(self, count: int, settings: Settings, learning: bool = False, keeping: bool = False) -> Trace:
         plan, draws = self.plan, count // settings.thin
         slots = self.prepared.rows.dense_slots[: None if keeping else 0].astype(np.uint32)
-        trace = Trace(
+        return Trace(
             variances=np.empty((draws, plan.variances)),
             dense_slots=slots,
             dense=np.empty((draws, len(slots))),
@@ -157,6 +172,9 @@ class Chain:
             head=np.empty((draws * learning, 2, len(self.prepared.head))),
             moments=np.zeros((3 * learning, plan.dimension)),
         )
+
+    def _run(self, count: int, settings: Settings, learning: bool = False, keeping: bool = False) -> Trace:
+        trace = self._trace(count, settings, learning, keeping)
         self.tally[["accepted", "done", "divergences"]] = 0
         batch = max(1, _BATCH // self.moving)
         for start in range(0, count, batch):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import Floats
-from samplers.kernels.compile import elementwise, hot_kernel
+from samplers.kernels.compile import inlined, subroutine
 from samplers.structured.lanes import LANES, add_to, clear, copy, load, repeat, total
 from samplers.structured.likelihood import VALUE, Scratch, Tiles, log_likelihood
 from samplers.structured.transform import Transform, Workspace, generate, pull_back
@@ -35,7 +35,7 @@ class Target(NamedTuple):
     stretch: Stretch
 
 
-@elementwise
+@inlined
 def warp(weights: Floats, x: float) -> tuple[float, float, float]:
     """A line plus a hyperbola for each bend, and its first two derivatives."""
     value, slope, curvature = weights[0] + weights[1] * x, weights[1], 0.0
@@ -49,7 +49,7 @@ def warp(weights: Floats, x: float) -> tuple[float, float, float]:
     return value, slope, curvature
 
 
-@elementwise
+@inlined
 def _stretch_along(stretch: Stretch, vector: Floats) -> None:
     length = stretch.directions.shape[1]
     for k in range(len(stretch.factors)):
@@ -61,7 +61,7 @@ def _stretch_along(stretch: Stretch, vector: Floats) -> None:
             add_to(vector, i, load(stretch.directions, k * length + i) * amount)
 
 
-@hot_kernel
+@subroutine
 def log_density(target: Target, position: Floats, gradient: Floats, wanted: int) -> float:
     """Set `gradient`, and leave the coefficients in target.work.nu. The value is right if it is `wanted`."""
     stretch, work, with_value = target.stretch, target.work, wanted == VALUE

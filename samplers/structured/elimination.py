@@ -37,6 +37,7 @@ class Conditional:
     linear_drift: Floats | float = 0.0
     rotation: Floats | None = None
     triangle: Triangle | None = None
+    skew: Floats | float = 0.0
     shares: Floats | None = None  # see `Regions`; by region
     total_variance: Floats | None = None  # by component
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import Floats
-from samplers.kernels.compile import elementwise, hot_kernel
+from samplers.kernels.compile import hot_kernel, inlined
 from samplers.structured.density import Target, log_density
 from samplers.structured.lanes import LANES, add_to, copy, load, repeat, store, total
 from samplers.structured.likelihood import GRADIENT, SITES, VALUE
@@ -31,6 +31,7 @@ class State(NamedTuple):
     proposal_gradient: Floats
     momentum: Floats
     head_momentum: Floats
+    nu_sum: Floats  # over the states that add to the sites' sums
 
 
 class Settings(NamedTuple):
@@ -55,11 +56,11 @@ class Trace(NamedTuple):
 
 
 TALLY = np.dtype(
-    [("step", "f8"), ("adapted", "f8"), ("accepted", "f8"), ("done", "i8"), ("gradients", "i8"), ("divergences", "i8")]
+    [("step", "f8"), ("adapted", "f8"), ("accepted", "f8"), ("density", "f8"), ("done", "i8"), ("gradients", "i8"), ("divergences", "i8")]
 )
 
 
-@elementwise
+@inlined
 def _advance(metric: Metric, state: State, kick: float, drift: float) -> None:
     """p += kick A' gradient, then x += drift A p."""
     x, gradient, head = state.proposal, state.proposal_gradient, metric.head
@@ -81,7 +82,7 @@ def _advance(metric: Metric, state: State, kick: float, drift: float) -> None:
         x[head[i]] += drift * total(velocity)
 
 
-@elementwise
+@inlined
 def _kinetic(state: State) -> float:
     squares = repeat(0.0)
     for i in range(0, len(state.momentum), LANES):
@@ -91,14 +92,14 @@ def _kinetic(state: State) -> float:
     return 0.5 * total(squares)
 
 
-@elementwise
+@inlined
 def _remember(target: Target, state: State) -> None:
     copy(target.work.nu, state.nu)
     for k in range(len(state.variances)):
         state.variances[k] = target.stretch.position[len(target.transform.linear) + k]
 
 
-@elementwise
+@inlined
 def _record(metric: Metric, state: State, trace: Trace, draw: int, effects_every: int) -> None:
     for k in range(len(state.variances)):
         trace.variances[draw, k] = state.variances[k]
@@ -133,7 +134,7 @@ def transitions(
     tally = tallies[0]
     density = log_density(target, state.position, state.gradient, VALUE)
     _remember(target, state)
-    tally.gradients += 1
+    tally.gradients, tally.density = tally.gradients + 1, density
     for t in range(len(normals)):
         used = len(metric.head)
         for i in range(used):
@@ -148,7 +149,7 @@ def transitions(
 
         length = settings.shortest + (settings.longest - settings.shortest) * uniforms[t, 0]
         steps = int(min(length / tally.step + 1.0, settings.most_steps))
-        step = min(tally.step, length / steps) * 1.0
+        step = min(tally.step, length / steps)
         proposed = 0.0
         for s in range(steps):
             _advance(metric, state, step if s else 0.5 * step, step)
@@ -171,6 +172,8 @@ def transitions(
             tally.step = min(settings.longest, tally.step * math.exp(2.0 * (chance - settings.target_accept) * tally.adapted**-0.75))
         if settings.site_interval and tally.done % settings.site_interval == 0:
             log_density(target, state.position, state.proposal_gradient, SITES)
+            for i in range(0, len(state.nu), LANES):
+                add_to(state.nu_sum, i, load(state.nu, i))
             tally.gradients += 1
         if tally.done % settings.thin == 0:
             _record(metric, state, trace, tally.done // settings.thin - 1, settings.effects_every)

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from samplers.kernels.compile import elementwise
+from samplers.kernels.compile import elementwise, inlined
 from samplers.kernels.elementary import log1p_unit
 
 LANES = 16
@@ -186,18 +186,18 @@ def log(x: Any) -> Any:
     return (exponent - (2.0**52 + 1023)) * _LOG_2 + log1p_unit(mantissa - 1.0)
 
 
-@elementwise
+@inlined
 def add_to(array: np.ndarray, start: int, value: Any) -> None:
     store(array, start, load(array, start) + value)
 
 
-@elementwise
+@inlined
 def copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(0, len(source), LANES):
         store(target, i, load(source, i))
 
 
-@elementwise
+@inlined
 def clear(array: np.ndarray) -> None:
     for i in range(0, len(array), LANES):
         store(array, i, repeat(0.0))

@@ -21,7 +21,7 @@ _NO_PANEL = Panel(np.empty((0, 0)), np.empty(0, dtype=np.int64), 0)
 def pack_transform(plan: Plan, conditionals: dict[Stage, Conditional], variances: Floats) -> Transform:
     """The map's matrices are kept in float32. Rounding them changes the map a little, and the density not at all."""
     records = np.zeros(len(plan.stages), STAGE)
-    linear, drift, information, weight = (aligned(plan.length) for _ in range(4))
+    linear, drift, information, weight, skew = (aligned(plan.length) for _ in range(5))
     weight[:] = 1.0  # padding is a level without data, held at z = 0
     blocks = aligned(sum(stage.stride * stage.width**2 for stage in plan.stages if stage.width > 1))
     panels: list[Panel] = []
@@ -34,8 +34,9 @@ def pack_transform(plan: Plan, conditionals: dict[Stage, Conditional], variances
         rank = term.rank if isinstance(term, IcarTerm) else stage.size
         variance = -1 if term is None else plan.length + stage.variance.start
         anchor = 0.0 if term is None else variances[stage.variance.start]
+        skew[slots], skewed = conditional.skew, np.any(conditional.skew)
         levels = rank + stage.stride - stage.free
-        records[k] = (stage.kind, stage.start, stage.stride, width, levels, variance, used, *(0,) * 6, anchor)
+        records[k] = (stage.kind, stage.start, stage.stride, width, levels, variance, used, *(0,) * 6, skewed, anchor)
         forms.append(PriorForm() if term is None else term.prior.form(width))
         if width == 1:
             information[slots] = conditional.information.ravel()
@@ -59,6 +60,7 @@ def pack_transform(plan: Plan, conditionals: dict[Stage, Conditional], variances
         linear_drift=drift,
         information=information,
         prior_weight=weight,
+        skew=skew,
         blocks=blocks,
         panels=pack(panels, np.float32),
         sparse_ends=ends,

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.arrays import Floats, Ints
-from samplers.kernels.compile import elementwise
+from samplers.kernels.compile import subroutine
 from samplers.structured.lanes import LANES, aligned, load, padded, repeat, store, total
+
+_ABREAST = 4  # columns taken at once, in separate sums, which hides the latency of each
 
 
 class Panel(NamedTuple):
@@ -20,46 +22,60 @@ class Panel(NamedTuple):
 class Panels(NamedTuple):
     """Several panels, packed for the kernels."""
 
-    values: np.ndarray  # column by column, each padded
+    values: np.ndarray  # (chunk of rows, column, lane), padded with zeros
     columns: np.ndarray
     table: Ints  # for each panel: offset in values, offset in columns, columns, start, padded rows
+    gathered: Floats  # scratch, so each thread needs its own
 
 
 def pack(panels: list[Panel], dtype: Any) -> Panels:
-    values = aligned(sum(padded(len(p.matrix)) * len(p.columns) for p in panels), dtype)
+    counts = [-(-len(panel.columns) // _ABREAST) * _ABREAST for panel in panels]
+    values = aligned(sum(padded(len(panel.matrix)) * n for panel, n in zip(panels, counts, strict=True)), dtype)
+    columns = np.zeros(sum(counts), np.uint32)
     table, offset, first = [], 0, 0
-    for matrix, columns, start in panels:
-        count, rows = len(columns), padded(len(matrix))
-        values[offset : offset + count * rows].reshape(count, rows)[:, : len(matrix)] = matrix.T
+    for (matrix, used, start), count in zip(panels, counts, strict=True):
+        rows = padded(len(matrix)) * (count > 0)
+        if count:
+            whole = np.zeros((rows, count), dtype)
+            whole[: len(matrix), : len(used)] = matrix
+            values[offset : offset + whole.size] = whole.reshape(-1, LANES, count).swapaxes(1, 2).ravel()
+            columns[first : first + count] = used[-1]
+            columns[first : first + len(used)] = used
         table.append((offset, first, count, start, rows))
         offset, first = offset + count * rows, first + count
-    return Panels(values, np.concatenate([p.columns for p in panels]).astype(np.uint32), np.array(table))
+    return Panels(values, columns, np.array(table), np.zeros(max(counts)))
 
 
-@elementwise
+@subroutine
 def multiply(panels: Panels, which: int, source: Floats, target: Floats) -> None:
-    values, columns, table = panels
-    offset, first, count, start, rows = (
-        table[which, 0], table[which, 1], table[which, 2], table[which, 3], table[which, 4],
-    )  # fmt: skip
-    if count == 0:
-        return
-    for row in range(0, rows, LANES):
-        even, odd = load(target, start + row), repeat(0.0)  # two sums hide the latency of each
-        for c in range(0, count - 1, 2):
-            even += load(values, offset + c * rows + row) * source[columns[np.uint64(first + c)]]
-            odd += load(values, offset + (c + 1) * rows + row) * source[columns[np.uint64(first + c + 1)]]
-        if count % 2:
-            even += load(values, offset + (count - 1) * rows + row) * source[columns[first + count - 1]]
-        store(target, start + row, even + odd)
+    values, columns, table, gathered = panels
+    at, first, count, start = table[which, 0], table[which, 1], table[which, 2], table[which, 3]
+    for c in range(count):
+        gathered[c] = source[columns[np.uint64(first + c)]]
+    for row in range(start, start + table[which, 4], LANES):
+        one, two, three, four = load(target, row), repeat(0.0), repeat(0.0), repeat(0.0)
+        for c in range(0, count, _ABREAST):
+            one += load(values, at) * gathered[np.uint64(c)]
+            two += load(values, at + LANES) * gathered[np.uint64(c + 1)]
+            three += load(values, at + 2 * LANES) * gathered[np.uint64(c + 2)]
+            four += load(values, at + 3 * LANES) * gathered[np.uint64(c + 3)]
+            at += _ABREAST * LANES
+        store(target, row, (one + two) + (three + four))
 
 
-@elementwise
+@subroutine
 def multiply_transposed(panels: Panels, which: int, target_pull: Floats, source_pull: Floats) -> None:
-    values, columns, table = panels
-    offset, first, start, rows = table[which, 0], table[which, 1], table[which, 3], table[which, 4]
-    for c in range(table[which, 2]):
-        inner = repeat(0.0)
-        for row in range(0, rows, LANES):
-            inner += load(values, offset + c * rows + row) * load(target_pull, start + row)
-        source_pull[columns[np.uint64(first + c)]] += total(inner)
+    values, columns, table, _ = panels
+    offset, first, count, start = table[which, 0], table[which, 1], table[which, 2], table[which, 3]
+    for c in range(0, count, _ABREAST):
+        one, two, three, four = repeat(0.0), repeat(0.0), repeat(0.0), repeat(0.0)
+        at = offset + c * LANES
+        for row in range(start, start + table[which, 4], LANES):
+            pull = load(target_pull, row)
+            one += load(values, at) * pull
+            two += load(values, at + LANES) * pull
+            three += load(values, at + 2 * LANES) * pull
+            four += load(values, at + 3 * LANES) * pull
+            at += count * LANES
+        for k, sums in enumerate((one, two, three, four)):
+            source_pull[columns[np.uint64(first + c + k)]] += total(sums)

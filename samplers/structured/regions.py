@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import Floats
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import subroutine
 
 
 class Regions(NamedTuple):
@@ -22,7 +22,7 @@ class Regions(NamedTuple):
     entries: np.ndarray  # (entry, 2): L is entries[:, 0] + drift * entries[:, 1]
 
 
-@hot_kernel
+@subroutine
 def constrain(regions: Regions, first: int, last: int, nu: Floats, totals: Floats) -> float:
     """Make components first..last sum to zero. Returns the log density of the totals that this discards."""
     value = 0.0
@@ -37,7 +37,7 @@ def constrain(regions: Regions, first: int, last: int, nu: Floats, totals: Float
     return value
 
 
-@hot_kernel
+@subroutine
 def constrain_back(regions: Regions, first: int, last: int, pull: Floats, totals: Floats) -> None:
     for c in range(first, last):
         shared = regions.total_precision[c] * totals[c]
@@ -47,7 +47,7 @@ def constrain_back(regions: Regions, first: int, last: int, pull: Floats, totals
             pull[regions.members[i]] -= shared
 
 
-@hot_kernel
+@subroutine
 def roughness(edges: np.ndarray, precision: float, nu: Floats, pull: Floats) -> float:
     """The sum of squared differences in equation 4. Adds the prior's gradient to `pull`."""
     squares = 0.0
@@ -60,7 +60,7 @@ def roughness(edges: np.ndarray, precision: float, nu: Floats, pull: Floats) -> 
     return squares
 
 
-@hot_kernel
+@subroutine
 def solve(regions: Regions, first: int, last: int, drift: float, vector: Floats) -> None:
     """Replace `vector` by L^-T vector."""
     for j in range(last - 1, first - 1, -1):
@@ -71,7 +71,7 @@ def solve(regions: Regions, first: int, last: int, drift: float, vector: Floats)
         vector[regions.order[j]] -= level + drift * slope
 
 
-@hot_kernel
+@subroutine
 def solve_back(regions: Regions, first: int, last: int, drift: float, solved: Floats, pull: Floats) -> float:
     """Replace `pull` by L^-1 pull, and return the gradient in `drift`."""
     drift_pull = 0.0

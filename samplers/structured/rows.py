@@ -83,7 +83,7 @@ def _place(levels: Ints) -> tuple[Ints, Ints, Ints]:
     lengths = _segment_lengths(counts, min({min(n, int(counts.max())) for n in (4, 8, 16, 32, 128)}, key=cost))[1]
     by_length = np.argsort(-lengths, kind="stable")
     segment = np.argsort(by_length)
-    heights = lengths[by_length][::LANES].copy()
+    heights = lengths[by_length][::LANES]
     first_place = (np.cumsum(heights) - heights)[segment // LANES] * LANES + segment % LANES
     # Shuffling within levels keeps a tile's rows off one level of a crossed factor, where sums would queue.
     order = np.argsort(levels + np.arange(len(levels)) * 0.6180339887498949 % 1 / 2)
@@ -133,7 +133,8 @@ def tile(plan: Plan, rows: Rows) -> tuple[Tiles, Ints]:
     tiles = Tiles(
         logit=plan.model.family.logit,
         data=data,
-        heights=heights,
+        stride=len(columns) * LANES,
+        chunks=np.repeat(np.arange(len(heights)) * LANES, heights),
         slopes=len(slopes),
         columns=rows.dense_slots[~constant].astype(np.uint32),
         constant=pack([Panel(rows.dense[heads][:, constant], rows.dense_slots[constant], 0)], np.float64),

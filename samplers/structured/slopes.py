@@ -6,7 +6,7 @@ With P = D + Sigma^-1 = R R' for a level, its effects are u = R^-T (R^-1 b + z).
 from typing import Any
 
 from problems.arrays import Floats
-from samplers.kernels.compile import elementwise, hot_kernel
+from samplers.kernels.compile import inlined, subroutine
 from samplers.structured.lanes import LANES, add_to, load, log, repeat, sqrt, store, total
 from samplers.structured.variances import PRECISION, PRECISION_PULL
 
@@ -15,13 +15,13 @@ def scratch_size(width: int) -> int:
     return (2 * width * width + width) * LANES
 
 
-@elementwise
+@inlined
 def _at(first: int, width: int, i: int, j: int) -> int:
     """Entry (i, j) of the matrices, one a lane, that start at `first`."""
     return first + (i * width + j) * LANES
 
 
-@hot_kernel
+@subroutine
 def generate(
     start: int,
     stride: int,
@@ -66,7 +66,7 @@ def generate(
     return total(jacobian)
 
 
-@elementwise
+@inlined
 def _row_times(roots: Floats, first: int, width: int, i: int, vector: Floats, here: int, stride: int) -> Any:
     entry = repeat(0.0)
     for j in range(i + 1):
@@ -74,7 +74,7 @@ def _row_times(roots: Floats, first: int, width: int, i: int, vector: Floats, he
     return entry
 
 
-@hot_kernel
+@subroutine
 def pull_back(
     start: int,
     stride: int,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import Floats
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import hot_kernel, inlined
 from samplers.structured import slopes
 from samplers.structured.lanes import LANES, aligned, copy, load, log, repeat, sqrt, store, total
 from samplers.structured.panels import Panels, multiply, multiply_transposed
@@ -22,6 +22,8 @@ from samplers.structured.variances import MATRICES, matrix_prior, scalar_prior, 
 
 _LEVELS, _ROTATED, _TRIANGULAR = int(Kind.LEVELS), int(Kind.ROTATED), int(Kind.TRIANGULAR)
 
+MEAN_HYPOT = 1.3545  # the mean of sqrt(1 + z^2) for a standard normal z
+
 STAGE = np.dtype(
     [
         *((name, np.int64) for name in ("kind", "start", "stride", "width")),
@@ -29,6 +31,7 @@ STAGE = np.dtype(
         ("variance", np.int64),  # its first variance coordinate in a position; -1 for the fixed effects
         ("blocks", np.int64),  # where a term with slopes starts in `Transform.blocks`
         *((f"{end}_{part}", np.int64) for part in ("edge", "component", "column") for end in ("first", "last")),
+        ("skewed", np.int64),
         ("anchor", np.float64),  # the variance coordinate at which the stage was fitted
     ],
     align=True,
@@ -43,6 +46,7 @@ class Transform(NamedTuple):
     linear_drift: Floats  # its slope in the drift: a bounded function of log sd, less the anchor
     information: Floats  # d
     prior_weight: Floats  # e
+    skew: Floats  # kappa, in a skewed stage
     blocks: Floats  # d for terms with slopes: (chunk of levels, column, column, lane)
     panels: Panels  # for stage k: 2k gives b from earlier coefficients, and 2k + 1 is the rotation
     sparse_ends: np.ndarray  # the rest of b, as compressed rows
@@ -58,6 +62,9 @@ class Workspace(NamedTuple):
     pull: Floats  # the gradient in nu
     linear: Floats
     scale: Floats  # 1 / sqrt(P)
+    noise: Floats  # z, or its skewed image
+    noise_slope: Floats
+    noise_pull: Floats  # the gradient in z of the skew's log Jacobian
     inner: Floats  # the coordinates before rotation, or after the triangular solve
     inner_pull: Floats
     sd: Floats
@@ -74,6 +81,9 @@ def workspace_for(transform: Transform) -> Workspace:
         pull=aligned(length),
         linear=aligned(length),
         scale=aligned(length),
+        noise=aligned(length),
+        noise_slope=aligned(length),
+        noise_pull=aligned(length),
         inner=aligned(length),
         inner_pull=aligned(length),
         sd=np.ones(count),
@@ -84,7 +94,7 @@ def workspace_for(transform: Transform) -> Workspace:
     )
 
 
-@hot_kernel
+@inlined
 def _drift(change: float) -> tuple[float, float]:
     """A bounded function with slope 1 at 0, and its slope."""
     shrink = 1.0 / math.sqrt(1.0 + change * change)
@@ -122,13 +132,25 @@ def generate(map: Transform, work: Workspace, position: Floats, with_value: bool
             work.sd[k] = standard_deviation(position[stage.variance], map.forms[k])
             precision, drift = 1.0 / work.sd[k] ** 2, _drift(position[stage.variance] - stage.anchor)[0]
         target = nu if stage.kind == _LEVELS else work.inner
-        jacobian = repeat(0.0)
+        jacobian, noise = repeat(0.0), position
+        if stage.skewed:
+            noise = work.noise
+            for i in range(start, end, LANES):
+                z, skew = load(position, i), load(map.skew, i)
+                square = 1.0 + z * z
+                inverse = 1.0 / sqrt(square)
+                slope = 1.0 + skew * z * inverse
+                store(noise, i, z + skew * (square * inverse - MEAN_HYPOT))
+                store(work.noise_slope, i, slope)
+                store(work.noise_pull, i, skew * inverse * inverse * inverse / slope)
+                if with_value:
+                    jacobian += log(slope)
         for i in range(start, end, LANES):
             scale = 1.0 / sqrt(load(map.information, i) + load(map.prior_weight, i) * precision)
             shift = scale * (load(linear, i) + load(map.linear_drift, i) * drift)
             store(work.scale, i, scale)
             store(linear, i, shift)
-            store(target, i, scale * (shift + load(position, i)))
+            store(target, i, scale * (shift + load(noise, i)))
             if with_value:
                 jacobian += log(scale)
         value += total(jacobian)
@@ -191,14 +213,18 @@ def pull_back(map: Transform, work: Workspace, position: Floats, gradient: Float
                 multiply_transposed(map.panels, 2 * k + 1, pull, source)
 
             through_scale, through_drift = repeat(0.0), repeat(0.0)
+            noise = work.noise if stage.skewed else position
             for i in range(start, end, LANES):
                 scale = load(work.scale, i)
                 z_pull = load(source, i) * scale
                 store(gradient, i, z_pull)
                 store(pull, i, z_pull * scale)
                 through_drift += z_pull * scale * load(map.linear_drift, i)
-                stretch = z_pull * (load(work.linear, i) + 0.5 * load(position, i)) + 0.5
+                stretch = z_pull * (load(work.linear, i) + 0.5 * load(noise, i)) + 0.5
                 through_scale += load(map.prior_weight, i) * scale * scale * stretch
+            if stage.skewed:
+                for i in range(start, end, LANES):
+                    store(gradient, i, load(gradient, i) * load(work.noise_slope, i) + load(work.noise_pull, i))
             if stage.variance >= 0:
                 precision_pull = -total(through_scale) - 0.5 * squares
                 prior, slope = scalar_prior(work.sd[k], map.forms[k], stage.levels, precision_pull, with_value)

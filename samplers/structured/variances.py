@@ -6,7 +6,7 @@ These are the coordinates of `problems.covariance`; `form` is a `PriorForm` as a
 import math
 
 from problems.arrays import Floats
-from samplers.kernels.compile import elementwise, hot_kernel
+from samplers.kernels.compile import inlined, subroutine
 
 _POWER, _INVERSE_SQUARE, _SQUARE, _LINEAR, _T_WEIGHT, _T_RATE, _UPPER, _LOG_DET = range(8)
 
@@ -15,13 +15,13 @@ PRECISION, PRECISION_PULL, _FACTOR, _INVERSE, _FACTOR_PULL, _PRODUCT = range(6)
 MATRICES = 6
 
 
-@elementwise
+@inlined
 def standard_deviation(free: float, form: Floats) -> float:
     unbounded = math.exp(free)
     return unbounded / (1.0 + unbounded / form[_UPPER])
 
 
-@elementwise
+@inlined
 def _sd_prior(sd: float, form: Floats, levels: int, weight: float, with_value: bool) -> tuple[float, float]:
     """The prior, the Jacobian and sd^-levels; and their slope in log sd. `weight` is 0 or 1, for 1 / sd^2."""
     square, room = sd * sd, 1.0 - sd / form[_UPPER]
@@ -35,19 +35,19 @@ def _sd_prior(sd: float, form: Floats, levels: int, weight: float, with_value: b
     return value, slope
 
 
-@elementwise
+@inlined
 def scalar_prior(sd: float, form: Floats, levels: int, precision_pull: float, with_value: bool) -> tuple[float, float]:
     """A scalar term's log prior, and its coordinate's whole gradient given the gradient in 1 / sd^2."""
     value, slope = _sd_prior(sd, form, levels, 1.0, with_value)
     return value, (slope - 2.0 * precision_pull / (sd * sd)) * (1.0 - sd / form[_UPPER])
 
 
-@elementwise
+@inlined
 def _cor_at(column: int, row: int, width: int) -> int:
     return width + column * (2 * width - column - 1) // 2 + row - column - 1
 
 
-@hot_kernel
+@subroutine
 def set_precision(free: Floats, form: Floats, width: int, work: Floats) -> None:
     """Fill work[PRECISION], and zero work[PRECISION_PULL]."""
     for i in range(width):
@@ -71,7 +71,7 @@ def set_precision(free: Floats, form: Floats, width: int, work: Floats) -> None:
             work[PRECISION, i, j], work[PRECISION_PULL, i, j] = inner, 0.0
 
 
-@hot_kernel
+@subroutine
 def matrix_prior(
     free: Floats, form: Floats, width: int, levels: int, work: Floats, gradient: Floats, with_value: bool
 ) -> float:

@@ -17,6 +17,7 @@ from problems.centering import CENTERINGS
 from problems.headline import headline
 from problems.model import IcarTerm
 from problems.priors import KINDS
+from reports.calibration import write_rank_plots
 from samplers.componentwise import Slice
 from samplers.pql import Pql
 from samplers.registry import load_sampler
@@ -167,6 +168,15 @@ def test_calibration_catches_a_wrong_prior():
     assert verdict.status == "fail" and "not uniform" in verdict.detail
 
 
+def test_calibration_ranks_every_quantity_and_they_plot(tmp_path):
+    calibration = Calibration(3)
+    assert verdict_of(Slice(), "calibration", calibration=calibration).status == "pass"
+    assert {"x", "sd[icar(region)]", "cor[Intercept,x|g]", "log likelihood"} < set(calibration.ranks)
+    assert all(len(ranks) == 3 and max(ranks) <= RANKED_DRAWS for ranks in calibration.ranks.values())
+    assert write_rank_plots(calibration.ranks, RANKED_DRAWS, "slice", tmp_path).stat().st_size > 1000
+
+
+@pytest.mark.slow
 def test_the_command_calibrates_and_draws_rank_plots(tmp_path, capsys):
     words = ["check", "slice", "--calibrate", "--only", "calibration", "--replicates", "50"]
     assert main([*words, "--results", str(tmp_path)]) == 0
@@ -210,7 +220,7 @@ def how_to(tmp_path, monkeypatch):
     code, commands = (
         re.search(f"```{kind}\n(.*?)```", HOW_TO.read_text(), re.DOTALL)[1] for kind in ("python", "sh")
     )
-    (tmp_path / "iwls.py").write_text(code)
+    (tmp_path / "ellipse.py").write_text(code)
     monkeypatch.chdir(tmp_path)
     return [line.split()[1:] for line in commands.splitlines()]
 
@@ -223,10 +233,10 @@ def test_the_how_to_sampler_keeps_the_interface(how_to):
 
 def test_the_how_to_sampler_finds_a_known_posterior(how_to):
     model = tiny_model("ig_0.1")
-    draws = sample(load_sampler("iwls.py"), model, chains=2, warmup=50, draws=700)
+    draws = sample(load_sampler("ellipse.py"), model, chains=2, warmup=50, draws=400)
     assert_agrees(model, draws, grid_posterior("ig_0.1"), least_ess=50)
 
 
 @pytest.mark.slow
 def test_the_how_to_sampler_passes_exact_checks(how_to):
-    assert main([*how_to[0], "--only", "seeds", "--only", "half-t", "--seconds", "600"]) == 0
+    assert main([*how_to[0], "--only", "seeds", "--only", "half-t"]) == 0

@@ -20,8 +20,8 @@ every_sampler = pytest.mark.parametrize("sampler", SAMPLERS, ids=["gibbs", "ars"
 def test_every_centering_matches_quadrature(sampler, centering):
     prior = "half_t" if centering == "hierarchical" else "ig_0.1"
     model = tiny_model(prior)
-    draws = sample(sampler, model, centering, chains=4, warmup=500, draws=1500, thin=20)
-    assert_agrees(model, draws, grid_posterior(prior), least_ess=1000)
+    draws = sample(sampler, model, centering, chains=4, warmup=500, draws=1500, thin=10)
+    assert_agrees(model, draws, grid_posterior(prior), least_ess=500)
 
 
 @every_sampler

@@ -12,8 +12,8 @@ _ACROSS = 3
 
 
 def plot_curves(tree: DataTree, heading: str) -> Figure:
-    groups = [tree[name] for name in ("curves", "surfaces") if name in tree.children]
-    panels = [panel for group in groups for panel in group.children.values()]
+    groups = [tree.children[name] for name in ("curves", "surfaces") if name in tree.children]
+    panels = [panel.to_dataset() for group in groups for panel in group.children.values()]
     if not panels:
         raise InputError("The formula has no s() or krige() term, so there is no curve to plot.")
     across, down = min(len(panels), _ACROSS), math.ceil(len(panels) / _ACROSS)

@@ -124,7 +124,7 @@ def compare(
     if isinstance(samplers, str | os.PathLike) or not len(samplers):
         raise InputError("samplers must be a list of names or files, such as ['structured', 'slice'].")
     given = prepare_input(formula, data, family, **{k: v for k, v in options.items() if k in for_input})
-    lengths = {"threads": 1} | {k: v for k, v in options.items() if k in for_plan}
+    lengths: dict[str, Any] = {"threads": 1} | {k: v for k, v in options.items() if k in for_plan}
     plans = [plan_fit(given, name, **lengths) for name in dict.fromkeys(samplers)]
     table = pd.DataFrame([_compared(given, run, sampler) for run, sampler in plans]).set_index("sampler")
     for name, row in table[~table["status"].isin(["ok", "approximate"])].iterrows():
@@ -170,7 +170,8 @@ def plan_fit(
     """Check everything about a fit that can be checked before sampling."""
     problem, model, adapter = given.problem, given.model, find_adapter(sampler)
     lengths = {"chains": chains, "warmup": warmup, "draws": draws, "thin": thin, "timeout": timeout}
-    settings = budget_settings(budget) | {key: value for key, value in lengths.items() if value is not None}
+    settings = budget_settings(budget)
+    settings.update({key: value for key, value in lengths.items() if value is not None})
     if timeout is not None and not (isinstance(timeout, int | float) and timeout > 0):
         raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}.")
     if stored_effects is None:

@@ -77,7 +77,7 @@ def load_problem(settings: Mapping[str, Any], folder: Path = Path()) -> Problem:
         if not isinstance(given.get(key), str):
             raise InputError(f"The problem needs {key!r}, as text.")
     options = read_options(given.get("read"))
-    formula, truth = given["formula"], {}
+    formula, truth = given["formula"], dict[str, float]()
     if "kernel" in given:
         formula = Template(formula).safe_substitute(kernel=given["kernel"])
     if "data" in given:

@@ -158,7 +158,7 @@ def _check_aliasing(values: Floats, names: tuple[str, ...]) -> None:
         raise InputError(f"The formula has {count:,} coefficients, but only {rows:,} rows are used.")
     if count < 2:
         return
-    triangle = np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r")
+    triangle = np.asarray(np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r"))
     aliased = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-7)
     if len(aliased):
         index = aliased[0]

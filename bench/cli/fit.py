@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, settings in _READING.items():
         flag = name.replace("_", "-")
         data.add_argument(f"--{flag}", **settings)
-        data.add_argument(f"--graph-{flag}", **settings | {"help": argparse.SUPPRESS})
+        data.add_argument(f"--graph-{flag}", **settings).help = argparse.SUPPRESS
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -13,6 +13,8 @@ from reports.ranking import NOT_PASSED, Contest, contests_of
 from reports.records import load_runs
 from reports.text import printable
 
+_HEADINGS = ("Rank", "Sampler", "ESS/s", "95% interval", "Slowest", "Status")
+
 
 def print_ranking(folders: Sequence[Path], ids: Collection[str] | None = None) -> None:
     """Print ESS per second, ranked within each problem, prior and machine; only the runs `ids`, if given."""
@@ -44,9 +46,7 @@ def _table(contest: Contest) -> Table:
     table = Table(
         title=Text(printable(title), "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
     )
-    for heading in ("Rank", "Sampler", "ESS/s", "95% interval", "Slowest", "Status"):
-        table.add_column(heading, justify="right" if heading == "ESS/s" else "left", overflow="fold")
-    places = contest.places()
+    places, rows = contest.places(), []
     for entry in contest.entries:
         speed = entry.speed
         cells = (
@@ -57,5 +57,11 @@ def _table(contest: Contest) -> Table:
             entry.slowest,
             entry.status,
         )
-        table.add_row(*(Text(printable(cell)) for cell in cells), style=None if entry.passed else "dim")
+        rows.append(dict(zip(_HEADINGS, cells, strict=True)))
+    headings = [heading for heading in _HEADINGS if any(row[heading] for row in rows)]
+    for heading in headings:
+        table.add_column(heading, justify="right" if heading == "ESS/s" else "left", overflow="fold")
+    for entry, row in zip(contest.entries, rows, strict=True):
+        texts = (Text(printable(row[heading])) for heading in headings)
+        table.add_row(*texts, style=None if entry.passed else "dim")
     return table

@@ -1,5 +1,7 @@
-"""Reading the parts of one run's draws that the figures show. Random effects are never read."""
+"""Reading the parts of one run's draws that the figures show."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -33,12 +35,26 @@ def has_draws(run: Run) -> bool:
     return (run.folder / "draws.nc").is_file()
 
 
-def read_draws(run: Run) -> Draws:
-    path = run.folder / "draws.nc"
+@contextmanager
+def _reading(run: Run) -> Iterator[Path]:
     try:
-        return _read(path, path.stat().st_mtime_ns)
+        yield run.folder / "draws.nc"
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise UnreadableDraws(f"The draws of run {run.id} are damaged, so they are not shown.") from error
+
+
+def read_draws(run: Run) -> Draws:
+    with _reading(run) as path:
+        return _read(path, path.stat().st_mtime_ns)
+
+
+def read_effects(run: Run, index: int) -> Floats:
+    """The coefficients of one term, a row for each draw."""
+    import xarray
+
+    with _reading(run) as path, xarray.open_dataset(path, group="posterior", engine="h5netcdf") as posterior:
+        effects = posterior[f"effects_{index}"].values
+        return effects.reshape(effects.shape[0] * effects.shape[1], -1)
 
 
 @lru_cache(maxsize=2)

@@ -65,7 +65,6 @@ def _render(results: Results, sections: Sequence[Section]) -> str:
         + ".",
         warnings=_warnings(results),
         sections=sections,
-        findings=[(section, finding) for section in sections for finding in section.findings],
     )
 
 

@@ -166,7 +166,8 @@ def without_replicates(runs: Sequence[Run]) -> list[Run]:
     kept = []
     for labelled in group_by(runs, lambda run: run.problem.label).values():
         replicates = list(group_by(labelled, lambda run: run.problem.replicate).values())
-        kept += max(replicates, key=len) if len(replicates) >= MANY_REPLICATES else labelled
+        busiest = max(replicates, key=len)
+        kept += busiest if len(replicates) >= MANY_REPLICATES else labelled
     return kept
 
 

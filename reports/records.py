@@ -72,7 +72,8 @@ class Problem(NamedTuple):
 
     def without(self, *settings: str) -> "Problem":
         """What the points of a sweep over these settings have in common."""
-        words = [word for word in self.label.split(" ") if word.partition("=")[0] not in settings]
+        starts = tuple(setting + end for setting in settings for end in "=.")
+        words = [word for word in self.label.split(" ") if not word.startswith(starts)]
         return self._replace(label=" ".join(words))
 
     @property

@@ -1,7 +1,10 @@
 """The paper's table of traces and diagnostics (Figures 1 and 4)."""
 
+import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -60,11 +63,11 @@ class _Panel:
         self.left, self.width = _COLUMNS[column]
         self.bottom, self.height = -(row + 1) * _ROW + 0.13, _ROW - 0.18
 
-    def plot(self, x: Floats, y: Floats, **look: object) -> None:
+    def plot(self, x: Floats, y: Floats, **look: Any) -> None:
         """Points in the unit square."""
         self.axes.plot(
             self.left + self.width * x, self.bottom + self.height * y, scalex=False, scaley=False, **look
-        )  # type: ignore[arg-type]
+        )
 
     def level(self, y: float, linestyle: str = "-") -> None:
         self.plot(
@@ -105,7 +108,10 @@ def diagnostics(name: str, run: Run, values: Mapping[str, Floats], names: Sequen
             middle = -(row + 0.5) * _ROW
             label = shortened(parameter, 54)
             axes.text(
-                0.05, middle, "\n".join(label[i : i + 19] for i in range(0, len(label), 19)), va="center"
+                0.05,
+                middle,
+                textwrap.fill(label, math.ceil(len(label) / math.ceil(len(label) / 19))),
+                va="center",
             )
             summary = run.parameters[parameter]
             axes.text(

@@ -3,17 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import fdtrc, ndtr, ndtri
 
 from reports.contrasts import alternatives
 from reports.document import Block, Section
-from reports.draws import UnreadableDraws, has_draws, read_draws
+from reports.draws import UnreadableDraws, read_draws
 from reports.estimates import Number, figures, geometric_mean
 from reports.ranking import DEFAULT_PRIOR, Contest, Entry
 from reports.records import Run, divide, group_by
+from reports.sections.accuracy import FALSE_ALARM
 from reports.sections.centering import tally
 from reports.sections.fits import best_run
 from reports.sensitivity import Change, Sensitivity, kind_of, pool
@@ -24,7 +26,6 @@ PROBLEM = "indonesia"
 FIGURE_3_PRIORS = ("half_cauchy_12", "half_cauchy_25", "uniform_100")
 VAGUE_PRIOR = "ig_0.001"
 BORDERLINE = (0.9, 0.995)  # the posterior probability of a positive effect
-_SEEDS_DISAGREE = 1e-3
 
 
 class Verdict(NamedTuple):
@@ -70,12 +71,11 @@ def claims_section(contests: Sequence[Contest], studies: Sequence[Sensitivity]) 
         title = "IG(0.001, 0.001) against IG(0.01, 0.01)"
         blocks.append(Table("erratic", title, caption, [pair.row() for pair in pairs]))
     groups = group_by(verdicts, lambda claim: verdicts[claim].verdict)
-    finding = " ".join(
-        f"{verdict.capitalize()}: {'; '.join(f'“{claim}”' for claim in claims)}."
+    findings = [
+        f"{verdict.capitalize()} on the Indonesian data: {'; '.join(f'“{claim}”' for claim in claims)}."
         for verdict, claims in groups.items()
         if verdict != "not measured"
-    )
-    findings = [f"The paper's claims on Indonesia. {finding}"] if finding else []
+    ]
     return Section("claims", "The paper's claims", blocks, findings)
 
 
@@ -83,36 +83,42 @@ def _vitamin(passed: Sequence[Run]) -> Verdict:
     pooled = pool(passed)
     if not pooled or not (effect := pooled.parameters.get("vit_a_deficient")):
         return _missing(f"a run under {DEFAULT_PRIOR} that passes the gate")
-    chance = float(ndtr(divide(effect.mean, effect.sd)))
-    return Verdict(
-        "supported" if BORDERLINE[0] <= chance <= BORDERLINE[1] else "not supported",
-        f"The log odds ratio is {effect.mean:.2f} (95% interval {effect.low:.2f} to {effect.high:.2f}), "
-        f"{divide(effect.mean, effect.sd):.2f} posterior sds above zero: by a normal approximation it is positive "
-        f"with probability {chance:.3f}. Borderline is taken as {BORDERLINE[0]} to {BORDERLINE[1]}.",
+    chance, how = float(ndtr(divide(effect.mean, effect.sd))), " by a normal approximation"
+    with suppress(UnreadableDraws, KeyError):
+        if run := best_run(passed):
+            chance, how = float((read_draws(run).values["vit_a_deficient"] > 0).mean()), ""
+    text = (
+        f"The log odds ratio is {effect.mean:.2f} (95% interval {effect.low:.2f} to {effect.high:.2f}), and is "
+        f"positive with probability {chance:.2f}{how}. Borderline is taken as {BORDERLINE[0]} to {BORDERLINE[1]}"
     )
+    if 0.5 < chance < BORDERLINE[0]:
+        return Verdict(
+            "not supported", f"{text}: the sign is the paper's, but the evidence is weaker than that."
+        )
+    return Verdict("supported" if BORDERLINE[0] <= chance <= BORDERLINE[1] else "not supported", f"{text}.")
 
 
 def _nonlinear(passed: Sequence[Run]) -> Verdict:
+    from reports import linearity  # it brings in the model builder, which no other section needs
+
     needs = f"the stored draws of a run under {DEFAULT_PRIOR} that passes the gate"
-    names = [f"s(age)[{quartile}]" for quartile in ("q25", "q50", "q75")]
-    if not (run := best_run([run for run in passed if has_draws(run)])):
+    if not (run := best_run(passed)):
         return _missing(needs)
     try:
-        draws = read_draws(run)
-        (first, middle, last), ages = [draws.values[n] for n in names], [draws.quartiles[n] for n in names]
+        middle, whole = linearity.at_median(read_draws(run), "s(age)"), linearity.along_curve(run, "s(age)")
     except (UnreadableDraws, KeyError):
         return _missing(needs)
-    share = (ages[1] - ages[0]) / (ages[2] - ages[0])
-    bend = middle - ((1 - share) * first + share * last)
-    low, high = np.quantile(bend, [0.025, 0.975])
     text = (
-        f"At the median age the logit departs by {bend.mean():+.2f} (95% interval {low:.2f} to {high:.2f}) from the "
-        f"line through its values at the quartiles, {ages[0]:.1f} and {ages[2]:.1f} years; it is above the line with "
-        f"probability {(bend > 0).mean():.3f}."
+        f"At the median age, {middle.at:.1f} years, the logit departs by {middle.mean:+.2f} (95% interval "
+        f"{middle.low:.2f} to {middle.high:.2f}) from the line through its values at the quartiles."
     )
-    if low > 0 or high < 0:
-        return Verdict("supported", text)
-    return Verdict("inconclusive", f"{text} Three points cannot show a bend outside the quartiles.")
+    if whole:
+        text += (
+            f" Over all ages, its clearest departure from its best-fitting line is {whole.mean:+.2f} at "
+            f"{whole.at:.1f} years (simultaneous 95% band {whole.low:.2f} to {whole.high:.2f}), and the verdict "
+            "rests on this."
+        )
+    return Verdict("supported" if (whole or middle).clear else "inconclusive", text)
 
 
 def _stable(study: Sensitivity | None, bound: float, widths: bool) -> Verdict:
@@ -156,11 +162,9 @@ class _PriorPair(NamedTuple):
 
     @property
     def behaviour(self) -> str:
-        if not self.usual.passed and not self.vague.passed:
-            return "passes under neither"
-        if len(self.vague.passed) / len(self.vague.runs) < len(self.usual.passed) / len(self.usual.runs):
-            return "erratic"
-        return "erratic" if _seeds_disagree(self.vague) and not _seeds_disagree(self.usual) else "steady"
+        if _steady(self.vague):
+            return "steady"
+        return "erratic" if _steady(self.usual) else "unsteady under both"
 
     def row(self) -> Row:
         def both(describe: Callable[[Entry], str]) -> str:
@@ -180,6 +184,10 @@ class _PriorPair(NamedTuple):
     def speed_ratio(self) -> Number:
         mark = self.vague.speed.mark or self.usual.speed.mark
         return self.vague.against(self.usual).number(mark)
+
+
+def _steady(entry: Entry) -> bool:
+    return len(entry.passed) == len(entry.runs) and not _seeds_disagree(entry)
 
 
 def _sampled(entry: Entry) -> list[Run]:
@@ -202,7 +210,9 @@ def _seeds_disagree(entry: Entry) -> bool:
     """Cochran's test that the seeds estimate the same means, corrected for the number of parameters."""
     means, weights = _by_parameter(entry, "mean"), _by_parameter(entry, "mcse") ** -2.0
     statistic = (weights * (means - np.average(means, axis=0, weights=weights)) ** 2).sum(axis=0)
-    return bool(chdtrc(len(means) - 1, statistic.max()) < _SEEDS_DISAGREE / means.shape[1])
+    # F, not chi-squared, because the Monte Carlo errors are themselves estimates.
+    between, within = len(means) - 1, np.maximum(_by_parameter(entry, "ess_bulk").min(axis=0) / 10, 4)
+    return bool(fdtrc(between, within, statistic / between).min() < FALSE_ALARM / means.shape[1])
 
 
 def _prior_pairs(contests: Sequence[Contest]) -> list[_PriorPair]:
@@ -231,9 +241,10 @@ def _erratic(pairs: Sequence[_PriorPair]) -> Verdict:
         f"{listed(pair.vague.sampler_name for pair in same)}."
         for behaviour, same in groups.items()
     )
-    text += f" Erratic means that fewer seeds pass than under {DEFAULT_PRIOR}, or that the seeds disagree."
+    text += f" Erratic means that seeds fail the gate or disagree, where none do under {DEFAULT_PRIOR}."
     if ratios := [pair.speed_ratio.value for pair in pairs if not pair.speed_ratio.mark]:
-        text += f" Where both pass, ESS per second is {figures(geometric_mean(ratios), 2)} times as high."
+        speed = figures(geometric_mean(ratios), 2)
+        text += f" Where both pass, ESS per second is {speed} times that under {DEFAULT_PRIOR}."
     return Verdict(_mixed(len(groups.get("erratic", ())), len(groups.get("steady", ()))), text)
 
 

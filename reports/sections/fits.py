@@ -13,7 +13,7 @@ from reports.tables import Row, Table
 from reports.text import counted, slug
 
 APPLICATIONS = ("indonesia", "caregiver_stress", "cape_cod")
-_STATUSES = ("wrong", "unconverged", "approximate", "ok")  # of runs with estimates, the worst first
+_STATUSES = ("wrong", "approximate", "unconverged", "ok")  # of runs with estimates, the worst first
 _DRAWN_TERMS = ("spline", "icar", "kriging")
 _MOST_FITS = 6
 _MOST_DIAGNOSED = 3  # fits in a comparison that get the table of traces
@@ -38,7 +38,9 @@ def best_run(runs: Sequence[Run]) -> Run | None:
 
 def _chosen(best: Sequence[Run]) -> list[Run]:
     """The applications, then one real or simulated example of each kind of figure, then the rest."""
-    ordered = sorted(best, key=lambda run: (not has_draws(run), run.problem.resized, run.problem.order))
+    ordered = sorted(
+        best, key=lambda run: (not has_draws(run), not run.ok, run.problem.resized, run.problem.order)
+    )
     first = [run for name in APPLICATIONS for run in ordered if run.problem.label == name]
     drawn = [run for run in ordered if run not in first and set(run.term_kinds) & set(_DRAWN_TERMS)]
     examples = [run for kind in _DRAWN_TERMS[::-1] for run in [r for r in drawn if kind in r.term_kinds][:1]]

@@ -50,8 +50,7 @@ def scaling_section(contests: Sequence[Contest]) -> Section | None:
     )
     by_sampler = group_by(every, lambda series: series.sampler_name)
     findings = [finding for name, same in by_sampler.items() if (finding := _finding(name, same))]
-    lead = "As simulated data grow, each measure follows a power of their size (1 is linear)."
-    return Section("scaling", "Scaling", blocks, [" ".join([lead, *findings])] if findings else [])
+    return Section("scaling", "Scaling", blocks, findings)
 
 
 def _row(series: Series, scale: float) -> Row:
@@ -77,5 +76,6 @@ def _finding(sampler: str, every: Sequence[Series]) -> str:
         for name, words in _IN_FINDINGS.items()
         if (slopes := [slope for series in every if math.isfinite(slope := series.slope(name).value)])
     ]
-    problems = counted(len({series.problem for series in every}), "problem")
-    return f"For {sampler}, over {problems}: {listed(powers)}." if powers else ""
+    problems = counted(len({series.problem for series in every}), "simulated problem")
+    lead = f"Mean log-log slopes of {sampler} against the size of {problems} (1 is linear)"
+    return f"{lead}: {listed(powers)}." if powers else ""

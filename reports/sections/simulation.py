@@ -68,7 +68,7 @@ def _row(arm: Arm, what: Row, performance: Performance) -> Row:
 def _finding(sampler: str, arms: Sequence[Arm]) -> str:
     total, usable = sum(len(arm.runs) for arm in arms), sum(len(arm.usable) for arm in arms)
     problems = counted(len({arm.problem for arm in arms}), "problem")
-    text = f"On {total:,} simulated data sets of {problems}, {sampler} failed on {total - usable:,}."
+    text = f"On {total:,} simulated data sets of {problems}, {sampler} failed on {total - usable or 'none'}."
     coverages = []
     for kind in KINDS:
         shares = [arm.performance(arm.parameters(kind)).coverage.value for arm in arms]

@@ -1,11 +1,17 @@
 """The sections on centering, priors, simulation, scaling and the paper's claims, from runs with known answers."""
 
+import json
 import math
 from itertools import product
 
+import numpy as np
 import pytest
+import xarray as xr
 from support.records import read_table, store, store_draws, store_seeds, summary
 
+from problems.build import build_model
+from problems.catalog import builtin_problem
+from reports.linearity import anywhere
 from reports.ranking import contests_of
 from reports.records import load_runs
 from reports.sections.claims import FIGURE_3_PRIORS, claims_section
@@ -170,3 +176,27 @@ def test_the_claim_that_hierarchical_centering_helps(tmp_path, speed, status, ve
     store_seeds(tmp_path, "indonesia", "gibbs", 100, centering="none")
     store_seeds(tmp_path, "indonesia", "gibbs", speed, centering="hierarchical", status=status)
     assert verdicts(tmp_path)["centering"] == verdict
+
+
+def test_the_search_for_a_bend_ignores_a_slope_and_keeps_its_false_alarm_rate():
+    random = np.random.default_rng(0)
+    x = np.linspace(0, 1, 100)
+    basis = np.column_stack([x, *(np.cos(np.pi * k * x) for k in range(2, 8))])
+    noise = random.normal(size=(1000, 7))
+    assert not anywhere(x, basis, noise + 50 * np.eye(7)[0]).clear
+    assert anywhere(x, basis, noise + 10 * np.eye(7)[1]).clear
+    alarms = np.mean([anywhere(x, basis, noise + random.normal(size=7)).clear for _ in range(200)])
+    assert alarms == pytest.approx(0.05, abs=3 * math.sqrt(0.05 * 0.95 / 200))
+
+
+def test_the_claim_on_age_uses_the_whole_curve_of_the_built_in_model(tmp_path):
+    model = build_model(builtin_problem("indonesia"))
+    folder = store(tmp_path, "indonesia")
+    record = json.loads((folder / "run.json").read_text())
+    record["problem"]["fingerprint"] = model.fingerprint
+    (folder / "run.json").write_text(json.dumps(record))
+    store_draws(folder, {"x": 1.0}, bend=0.0)
+    effects = np.random.default_rng(0).normal(1, 0.01, (4, 500, 12, 1))
+    spline = xr.Dataset({"effects_0": (("chain", "draw", "level_0", "column_0"), effects)})
+    spline.to_netcdf(folder / "draws.nc", "a", group="posterior", engine="h5netcdf")
+    assert verdicts(tmp_path)["nonlinear"] == "supported"

@@ -90,11 +90,11 @@ CASES = (
     Case("icar, uniform", "poisson", _ICAR, Uniform(1.5), "noncentered", rows=27, size=2),
     Case("intercepts, inverse gamma", "poisson", _INTERCEPTS, InverseGamma(0.01, 0.01), "hierarchical", rows=24),
     Case("crossed, half-Cauchy", "bernoulli", "x + (1 | g) + (1 | c)", HalfT(0.5, 1), "noncentered"),
-    Case("nested, exponential", "binomial", "x + (1 | g/h)", Exponential(2.0), "hierarchical", size=30),
+    Case("nested, inverse gamma", "binomial", "x + (1 | g/h)", InverseGamma(3.0, 1.0), "hierarchical", size=30),
     Case("slopes, inverse Wishart", "binomial", _SLOPES, InverseWishart(1.0), "hierarchical"),
     Case("slopes, inverse gamma", "binomial", _SLOPES, InverseGamma(2.0, 1.0), "none"),
     Case("slopes, half-normal", "binomial", _SLOPES, HalfNormal(0.7), "noncentered", size=2),
-    Case("spline, half-normal", "poisson", f"s(z, k=4) + {_OFFSET}", HalfNormal(0.7), "noncentered", rows=24, size=1),
+    Case("spline, exponential", "poisson", f"s(z, k=4) + {_OFFSET}", Exponential(3.0), "noncentered", rows=24, size=1),
     Case("kriging as written, half-normal", "binomial", "krige(x, z, k=5, range=0.5)", HalfNormal(1.0), "none", False),
 )  # fmt: skip
 

@@ -26,8 +26,9 @@ def sample(job: Job, method: str) -> Draws:
     total = budget.warmup + budget.draws * budget.thin
     chains, rows = [], 0.0
     for chain in range(budget.chains):
-        rng, state = job.rng(chain), new_state(posterior, moves, job.start(chain))
-        trace = new_trace(job, posterior, state)
+        with job.clock("warmup"):
+            rng, state = job.rng(chain), new_state(posterior, moves, job.start(chain))
+            trace = new_trace(job, posterior, state)
         with job.clock("setup"):
             advance(moves, terms, state, trace, code, 0, 0, rng)  # compiles, or loads from the disk cache
         for phase, first, last in (("warmup", 0, budget.warmup), ("sampling", budget.warmup, total)):

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from problems.arrays import Floats
 from samplers.componentwise.line import Line, log_density
 from samplers.componentwise.slicing import slice_sampler
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import hot_kernel, inlined, subroutine
 
 _POWER, _INVERSE_SQUARE, _SQUARE, _LINEAR, _T_WEIGHT, _T_RATE, _UPPER, _LOG_DET = range(8)  # as in PriorForm
 
@@ -32,7 +32,7 @@ class Entry(NamedTuple):
     rank: int  # this many independent levels
 
 
-@hot_kernel
+@subroutine
 def invert_lower(factor: Floats, width: int, inverse: Floats) -> None:
     for row in range(width):
         for column in range(width):
@@ -62,13 +62,13 @@ def log_prior(factor: Floats, inverse: Floats, width: int, form: Floats) -> floa
     return total
 
 
-@hot_kernel
+@inlined
 def stepped(origin: float, step: float, diagonal: bool) -> float:
     """A diagonal entry moves on the log scale."""
     return origin * math.exp(step) if diagonal else origin + step
 
 
-@hot_kernel
+@subroutine
 def _entry_density(entry: Entry, step: float) -> float:
     factor, inverse, width, diagonal = entry.factor, entry.inverse, entry.width, entry.row == entry.column
     value = stepped(entry.origin, step, diagonal)

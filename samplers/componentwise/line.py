@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import AnyArray, Floats
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import hot_kernel, subroutine
 from samplers.kernels.elementary import exp, softplus
 
 POISSON, BERNOULLI, BINOMIAL = range(3)
@@ -79,7 +79,7 @@ def gather(
     return Line(work, len(rows), family, wild == 0, uniform, linear, precision)
 
 
-@hot_kernel
+@subroutine
 def _cumulant(line: Line, step: float) -> float:
     """The sum of trials b(eta + column step)."""
     work, length = line.work, line.length

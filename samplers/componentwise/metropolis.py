@@ -5,7 +5,7 @@ import math
 from numpy.random import Generator
 
 from samplers.componentwise.line import Line, log_density
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import hot_kernel, inlined
 
 _TARGET_ACCEPTANCE = 0.3  # the best for this two-humped proposal on a normal target
 
@@ -19,7 +19,7 @@ def metropolis_step(line: Line, width: float, rng: Generator) -> float:
     return step if change >= 0.0 or change > -rng.standard_exponential() else 0.0
 
 
-@hot_kernel
+@inlined
 def metropolis_growth(step: float, gain: float) -> float:
     """The Robbins-Monro factor by which warm-up changes the width after a step."""
     return 1.0 + 2.0 * gain * ((step != 0.0) - _TARGET_ACCEPTANCE)

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from problems.arrays import Floats
 from samplers.componentwise.line import Line, derivatives, log_density
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import hot_kernel, inlined, subroutine
 
 # A hull has a column for each abscissa. Its tangent is the envelope up to END, with cumulative mass MASS.
 _AT, _VALUE, _SLOPE, _END, _MASS = range(5)
@@ -20,7 +20,7 @@ def new_hull() -> Floats:
     return np.zeros((_MASS + 1, _MOST_ABSCISSAE))
 
 
-@hot_kernel
+@inlined
 def _near_mode(line: Line) -> tuple[float, float, float, float]:
     """A point within a few sds of the mode, with its value, slope and curvature. Usually zero already is."""
     at, below, above, reach = 0.0, -math.inf, math.inf, 1.0
@@ -44,7 +44,7 @@ def _near_mode(line: Line) -> tuple[float, float, float, float]:
     return math.nan, math.nan, math.nan, math.nan
 
 
-@hot_kernel
+@subroutine
 def _flank(line: Line, centre: float, height: float, reach: float) -> tuple[float, float, float]:
     """A point beyond the mode, first sought at `centre + reach`, whose tangent is neither flat nor a cliff."""
     inner, outer = 0.0, math.inf
@@ -61,7 +61,7 @@ def _flank(line: Line, centre: float, height: float, reach: float) -> tuple[floa
     return math.nan, math.nan, math.nan
 
 
-@hot_kernel
+@inlined
 def _insert(hull: Floats, size: int, at: float, value: float, slope: float) -> int:
     place = size
     while place > 0 and hull[_AT, place - 1] > at:
@@ -72,7 +72,7 @@ def _insert(hull: Floats, size: int, at: float, value: float, slope: float) -> i
     return size + 1
 
 
-@hot_kernel
+@inlined
 def _envelope(hull: Floats, size: int, lower: float, upper: float) -> None:
     """Find where the tangents meet, and the mass under each."""
     begin, top = lower, -math.inf
@@ -95,7 +95,7 @@ def _envelope(hull: Floats, size: int, lower: float, upper: float) -> None:
         hull[_MASS, i], begin = total, hull[_END, i]
 
 
-@hot_kernel
+@inlined
 def _propose(hull: Floats, size: int, lower: float, rng: Generator) -> tuple[float, float]:
     """A draw from the envelope, and the envelope's log height there."""
     mass, i = rng.random() * hull[_MASS, size - 1], 0
@@ -113,7 +113,7 @@ def _propose(hull: Floats, size: int, lower: float, rng: Generator) -> tuple[flo
     return at, hull[_VALUE, i] + slope * (at - hull[_AT, i])
 
 
-@hot_kernel
+@inlined
 def _squeeze(hull: Floats, size: int, at: float) -> float:
     for i in range(size - 1):
         left, right = hull[_AT, i], hull[_AT, i + 1]

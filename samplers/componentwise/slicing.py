@@ -6,7 +6,7 @@ from typing import TypeVar
 from numpy.random import Generator
 
 from samplers.componentwise.line import log_density
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import hot_kernel, inlined
 
 Target = TypeVar("Target")
 
@@ -48,7 +48,7 @@ def slice_sampler(density: Callable[[Target, float], float]) -> Callable[[Target
 slice_step = slice_sampler(log_density)
 
 
-@hot_kernel
+@inlined
 def slice_growth(step: float, width: float, gain: float) -> float:
     """The factor by which warm-up changes the width, towards four times the mean step."""
     return 1.0 + gain * (min(4.0 * abs(step) / width, 4.0) - 1.0)

@@ -13,7 +13,7 @@ from samplers.componentwise.rejection import rejection_step
 from samplers.componentwise.slicing import slice_growth, slice_step
 from samplers.componentwise.state import State
 from samplers.componentwise.variances import set_precision, turn_moves, update_covariance
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import hot_kernel, subroutine
 
 METHODS = ("metropolis", "ars", "slice")
 _METROPOLIS, _ARS, _SLICE = range(3)
@@ -31,7 +31,7 @@ class Trace(NamedTuple):
     factors: Floats  # flattened
 
 
-@hot_kernel
+@subroutine
 def _update_coefficients(
     moves: Moves, state: State, order: Ints, method: int, gain: float, rng: Generator
 ) -> None:

@@ -7,7 +7,7 @@ from samplers.componentwise.line import Line, gather, take_step
 from samplers.componentwise.moves import BETA_SLOT, FIRST_TERM_SLOT, Moves, Terms
 from samplers.componentwise.slicing import slice_growth
 from samplers.componentwise.state import State
-from samplers.kernels.compile import hot_kernel
+from samplers.kernels.compile import hot_kernel, subroutine
 
 
 @hot_kernel
@@ -23,7 +23,7 @@ def set_precision(terms: Terms, state: State, term: int) -> None:
             state.precisions[FIRST_TERM_SLOT + (term * side + a) * side + b] = total
 
 
-@hot_kernel
+@subroutine
 def turn_moves(moves: Moves, terms: Terms, state: State, term: int) -> None:
     """After `set_precision`, point move (level, c) along column c of the factor: that is z's coordinate c."""
     width, factor, inverse, column = terms.width[term], state.factors[term], state.squares[2], state.column
@@ -47,7 +47,7 @@ def turn_moves(moves: Moves, terms: Terms, state: State, term: int) -> None:
             moves.score[move], moves.information[move] = score, information
 
 
-@hot_kernel
+@subroutine
 def _set_scatter(terms: Terms, state: State, term: int) -> None:
     """squares[0] becomes the sum of u u' over levels, or of squared differences over an ICAR term's edges."""
     width, scatter, u = terms.width[term], state.squares[0], state.coefficients[terms.first[term] :]
@@ -66,7 +66,7 @@ def _set_scatter(terms: Terms, state: State, term: int) -> None:
             scatter[a, b] = scatter[b, a] = total
 
 
-@hot_kernel
+@subroutine
 def _scaling_line(moves: Moves, terms: Terms, state: State, term: int, a: int, b: int) -> Line:
     """The line along which entry (a, b) of L moves u = L z. Its direction is left in the state."""
     width, first, inverse = terms.width[term], terms.first[term], state.squares[2]
@@ -95,7 +95,7 @@ def _scaling_line(moves: Moves, terms: Terms, state: State, term: int, a: int, b
     )
 
 
-@hot_kernel
+@subroutine
 def update_covariance(
     moves: Moves, terms: Terms, state: State, term: int, gain: float, rng: Generator
 ) -> None:

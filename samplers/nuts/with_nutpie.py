@@ -26,33 +26,40 @@ class NutpieNuts(NutsOptions):
             from samplers.nuts import pymc_model
 
             model, compiled = pymc_model.compiled(job.posterior, _compile)
+            # Some code is compiled only at its first call, so make that call here and discard the result.
+            self._trace(job, compiled, job.start_position(0), seed=0, tune=1, draws=1, maxdepth=1)
         names = [variable.name for variable in model.free_RVs]
         return run_chains(job, partial(self._run_chain, job, compiled, names))
 
-    def _run_chain(self, job: Job, compiled: Any, names: list[str], chain: int) -> Iterator[Segment]:
+    def _trace(self, job: Job, compiled: Any, start: Floats, **settings: int) -> Any:
         import nutpie
-        import pyarrow
 
-        budget, start = job.budget, job.start_position(chain)
         if "adaptation" in inspect.signature(nutpie.sample).parameters:
             metric: dict[str, Any] = {"adaptation": "low_rank" if self.metric == "low_rank" else "diag"}
         else:
             metric = {"low_rank_modified_mass_matrix": self.metric == "low_rank"}
+        return nutpie.sample(
+            replace(compiled, initial_point_func=lambda seed: start.copy()),
+            chains=1,
+            cores=1,
+            target_accept=self.target_for(job.model),
+            progress_bar=False,
+            return_raw_trace=True,
+            **(metric | settings),
+        )
+
+    def _run_chain(self, job: Job, compiled: Any, names: list[str], chain: int) -> Iterator[Segment]:
+        import pyarrow
+
+        budget, start, seed = job.budget, job.start_position(chain), chain_seed(job, chain)
+        settings = {
+            "tune": budget.warmup,
+            "draws": budget.draws * budget.thin,
+            "maxdepth": self.max_tree_depth,
+        }
         before = job.clock.seconds["sampling"]
         with job.clock("sampling"):
-            trace = nutpie.sample(
-                replace(compiled, initial_point_func=lambda seed: start.copy()),
-                tune=budget.warmup,
-                draws=budget.draws * budget.thin,
-                chains=1,
-                cores=1,
-                seed=chain_seed(job, chain),
-                target_accept=self.target_for(job.model),
-                maxdepth=self.max_tree_depth,
-                progress_bar=False,
-                return_raw_trace=True,
-                **metric,
-            )
+            trace = self._trace(job, compiled, start, seed=seed, **settings)
         (values,), (statistics,) = trace.get_arrow_trace()
         values, statistics = pyarrow.record_batch(values), pyarrow.record_batch(statistics)
         steps, diverged = (

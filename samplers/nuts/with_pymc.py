@@ -33,7 +33,7 @@ class PymcNuts(NutsOptions):
         import pymc as pm
         from pymc.blocking import DictToArrayBijection
 
-        start = job.start_position(chain)
+        start, (step_rng, momentum_rng) = job.start_position(chain), job.rng(chain).spawn(2)
         position = DictToArrayBijection.map(point)._replace(data=start)
         with job.clock("setup"):
             step = pm.NUTS(
@@ -44,8 +44,9 @@ class PymcNuts(NutsOptions):
                 early_max_treedepth=min(self.max_tree_depth, _EARLY_TREE_DEPTH),
                 logp_dlogp_func=function,
                 initial_point=point,
+                rng=step_rng,
             )
-            step.set_rng(job.rng(chain))
+            step.potential.set_rng(momentum_rng)
 
         def advance(iterations: int) -> tuple[int, int]:
             nonlocal position

@@ -1,6 +1,6 @@
 """Each library adapter beside the same model written directly in its library.
 
-    python tests/benchmarks/library_overhead.py [--cpu] [SAMPLER ...]
+    python tests/benchmarks/library_overhead.py [--cpu] [--problem NAME] [SAMPLER ...]
 
 Both sides get the same start, budget and parameterisation, and compilation is left out. They run the same
 algorithm on the same posterior, so work per second compares them without the noise of a short run's ESS:
@@ -245,6 +245,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("samplers", nargs="*", metavar="SAMPLER", help=", ".join(PAIRS))
     parser.add_argument("--cpu", action="store_true", help="use processor time, on a busy machine")
+    parser.add_argument("--problem", choices=PROBLEMS, help="run only this one")
     arguments = parser.parse_args()
     if unknown := set(arguments.samplers) - set(PAIRS):
         parser.error(f"unknown sampler {min(unknown)}; choose from: {', '.join(PAIRS)}")
@@ -252,7 +253,7 @@ def main():
     logging.disable(logging.ERROR)
     print(f"{'sampler':18}{'problem':10}{'adapter/s':>11}{'direct/s':>11}{'ratio':>7}")
     ratios = []
-    for problem in PROBLEMS:
+    for problem in [arguments.problem] if arguments.problem else PROBLEMS:
         model = build_model(builtin_problem(problem), builtin_priors("ig_0.01"))
         for name in arguments.samplers or PAIRS:
             ours, theirs = rates(name, model, arguments.cpu)

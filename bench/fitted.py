@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Index
     from xarray import DataArray, DataTree
 
+SEPARATION_REMEDY = "The data are separated: set a tighter prior, such as --beta-sd 2.5 (beta_sd in Python)."
+
 _COLUMNS = ("mean", "sd", "q025", "median", "q975", "mcse", "ess_bulk", "ess_tail", "rhat")
 _PRINTED = {"mean": ".4g", "sd": ".3g", "q025": ".4g", "q975": ".4g", "ess_bulk": ",.0f", "rhat": ".3f"}
 _LOO_COPIES = 5  # of the log likelihoods, while ArviZ smooths their weights
@@ -62,7 +64,7 @@ class Fit:
             return "These are approximate point estimates with Wald intervals, not a posterior."
         fault = "disagrees with the reference" if self.status == "wrong" else "has NOT converged"
         if self._given.unbounded:
-            remedy = "The data are separated: set a tighter prior, such as --beta-sd 2.5 (beta_sd in Python)."
+            remedy = SEPARATION_REMEDY
         elif record["out_of_time"]:
             remedy = "Time ran out: raise --timeout (timeout in Python)."
         else:

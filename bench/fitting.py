@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.linalg import LinAlgError
 from threadpoolctl import threadpool_limits
 
 from bench.cores import usable_cores
 from bench.execute import Outcome, execute
 from bench.fit_input import FitInput, prepare_input
-from bench.fitted import ConvergenceWarning, Fit
+from bench.fitted import SEPARATION_REMEDY, ConvergenceWarning, Fit
 from bench.lengthen import MOST_KEPT_DRAWS
 from bench.records import new_record
 from bench.runs import Run, define_run
@@ -220,10 +221,20 @@ def make_fit(
     sampler: Sampler,
     progress: Callable[[int, float], None] = lambda attempt, share: None,
 ) -> Fit:
-    outcome = _sample(given, run, sampler, progress)
+    def refusal(reason: str, remedy: str) -> InputError:
+        name = run.config["sampler"]["name"]
+        return InputError(f"The sampler {name} cannot fit this model: {reason.rstrip('.')}. {remedy}")
+
+    remedy = SEPARATION_REMEDY if given.unbounded else "Try tighter priors or another sampler."
+    try:
+        outcome = _sample(given, run, sampler, progress)
+    except (ArithmeticError, LinAlgError) as error:
+        raise refusal(f"its arithmetic broke down ({error})", remedy) from error
+    except MemoryError as error:
+        raise refusal("memory ran out", "Lower the draws, or simplify the formula.") from error
     if outcome.result is None:
-        name, reason = run.config["sampler"]["name"], str(outcome.record["reason"]).rstrip(".")
-        raise InputError(f"The sampler {name} cannot fit this model: {reason}.")
+        skipped = outcome.record["status"] == "skipped"
+        raise refusal(outcome.record["reason"], "Choose another." if skipped else remedy)
     return Fit(given, outcome)
 
 

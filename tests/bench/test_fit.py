@@ -151,6 +151,15 @@ def test_a_short_run_is_lengthened_unless_the_data_are_separated():
         assert run([0, 0, 1, 1], beta_sd=2.5).converged
 
 
+def test_a_numerical_breakdown_is_explained(tmp_path):
+    (tmp_path / "broken.py").write_text("class Broken:\n    def sample(self, job):\n        1 / 0\n")
+    with (
+        pytest.warns(InputWarning, match="Separation"),
+        pytest.raises(InputError, match=r"broke down.*--beta-sd"),
+    ):
+        fit("y ~ x", {"y": [0, 0, 1, 1], "x": range(4)}, "bernoulli", sampler=tmp_path / "broken.py")
+
+
 def test_compare_ranks_and_survives_a_failure(frame, tmp_path):
     (tmp_path / "broken.py").write_text("class Broken:\n    def sample(self, job):\n        1 / 0\n")
     with pytest.warns(ConvergenceWarning, match="broken: failed: ZeroDivisionError"):

@@ -59,7 +59,10 @@ def read_request(words: Sequence[str]) -> Request:
         else:
             typed[key] = Axis(_values(key, text), written != key, typed=True)
     base = {key: Axis([config[key]]) for key in AXES}
-    grids = [base | grid | typed for grid in (_study(config["study"]) if config["study"] else [{}])]
+    grids = _study(config["study"]) if config["study"] else [{}]
+    if "budget" in typed:  # a study's adjustments were meant for its own budget
+        grids = [{key: axis for key, axis in grid.items() if not key.startswith("budget.")} for grid in grids]
+    grids = [base | grid | typed for grid in grids]
     return Request(grids, Path(config["results"]).expanduser().absolute(), hydra, config["study"])
 
 

@@ -2,11 +2,11 @@
 
 import argparse
 from collections.abc import Mapping
+from importlib import metadata
 from typing import Any
 
 from bench.settings import as_text, find_entry, names_in
 from problems.errors import InputError
-from samplers.registry import sampler_names
 
 _PLURALS = {group: f"{group}s" for group in ("problem", "sampler", "prior", "centering", "budget")}
 _PLURALS["study"] = "studies"
@@ -24,12 +24,18 @@ def main(arguments: argparse.Namespace) -> int:
     sections = []
     for group, plural in _PLURALS.items():
         if not arguments.groups or {group, plural} & set(arguments.groups):
-            names = sampler_names() if group == "sampler" else names_in(group)
+            names = _names(group)
             width = max(map(len, names))
             rows = (f"  {name:<{width}}  {_describe(group, name)}".rstrip() for name in names)
             sections.append("\n".join([f"{plural.capitalize()} ({group}=)", *rows]))
     print("\n\n".join(sections))
     return 0
+
+
+def _names(group: str) -> list[str]:
+    """Samplers are listed without their registry, since importing that package loads NumPy."""
+    installed = metadata.entry_points(group="glmmbench.samplers").names if group == "sampler" else set()
+    return sorted({*names_in(group), *installed})
 
 
 def _describe(group: str, name: str) -> str:

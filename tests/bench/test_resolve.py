@@ -98,6 +98,15 @@ def test_a_study_is_a_union_of_grids_whose_axes_the_command_line_replaces(tmp_pa
     assert labels(tasks_of(study, "problem=toenail"), "prior") == ["ig_0.01", "half_t"]
 
 
+def test_naming_a_budget_drops_a_studys_adjustments_to_its_own(tmp_path):
+    (tmp_path / "study.yaml").write_text("shared: {problem: example1, sampler: slice, budget.draws: 50}\n")
+    study = f"study={tmp_path / 'study.yaml'}"
+    assert labels(tasks_of(study) + tasks_of(study, "budget=quick"), "budget") == [
+        "standard draws=50",
+        "quick",
+    ]
+
+
 @pytest.mark.parametrize("study", names_in("study"))
 def test_each_study_can_be_read(study):
     assert all(grid["problem"].values for grid in read_request([f"study={study}"]).grids)
@@ -175,6 +184,7 @@ def test_yaml_keeps_text_as_text_and_refuses_a_repeated_key(tmp_path):
 
 
 def test_list_imports_nothing_heavy():
-    code = "import sys; from bench.cli import main; main(['list']); assert not {'scipy', 'numba', 'hydra'} & set(sys.modules)"
+    code = "import sys; from bench.cli import main; main(['list'])"
+    code += "; assert not {'numpy', 'hydra'} & set(sys.modules)"
     shown = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert all(f"  {name} " in shown for name in ("indonesia", "structured", "ig_0.01", "converge", "quick"))

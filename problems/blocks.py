@@ -28,7 +28,7 @@ def add_by_code(codes: Ints, values: AnyArray, size: int, xp: Any = np) -> AnyAr
     if values.ndim == 2:
         return np.column_stack([np.bincount(codes, column, size) for column in values.T])
     total = np.zeros((*values.shape[:-2], size, values.shape[-1]))
-    np.add.at(total, (..., codes, slice(None)), values)
+    np.add.at(np.moveaxis(total, -2, 0), codes, np.moveaxis(values, -2, 0))
     return total
 
 
@@ -177,7 +177,7 @@ class SparseIcarBlock:
         return self.to_effects(x, xp)[:, 0][self.term.codes]
 
     def pull_back(self, residual: Floats) -> Floats:
-        return self.from_effects(np.bincount(self.term.codes, residual, self.term.size)[:, None])
+        return self.from_effects(add_by_code(self.term.codes, residual[:, None], self.term.size))
 
     def penalty(self, white: AnyArray, xp: Any = np) -> AnyArray:
         """Equation 4."""

@@ -45,7 +45,7 @@ def prior_draw(model: Model, rng: np.random.Generator) -> Parameters:
         else:
             white = rng.standard_normal((term.size, term.width))
         effects.append(white @ np.linalg.cholesky(matrix).T)
-    beta = model.beta_sd * rng.standard_normal(model.fixed.shape[1])
+    beta = rng.normal(0.0, model.beta_sd, len(model.fixed_names))
     return Parameters(beta, *split_covariances(covariances), tuple(effects))
 
 

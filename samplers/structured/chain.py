@@ -9,7 +9,6 @@ import numpy as np
 from problems.arrays import Floats, Ints
 from problems.model import Model
 from samplers.structured import metric
-from samplers.structured.metric import E
 from samplers.structured.density import Stretch, Target
 from samplers.structured.elimination import Conditional, Elimination, prior_precision
 from samplers.structured.hmc import TALLY, Settings, State, Trace, transitions
@@ -23,15 +22,15 @@ from samplers.structured.rows import Rows, distinct_rows, tile
 from samplers.structured.shapes import Shapes, refine
 from samplers.structured.transform import workspace_for
 
-import os
 # Shares of the warm-up: windows that each end by refitting the transform, then windows that each end by
 # refitting the metric. What remains tunes the step size alone.
-_SITE_WINDOWS = eval(os.environ.get("SW","(0.01, 0.02, 0.06, 0.2)"))
-_METRIC_WINDOWS = eval(os.environ.get("MW","(0.15, 0.4)"))
+_SITE_WINDOWS = (0.01, 0.02, 0.06, 0.2)
+_METRIC_WINDOWS = (0.15, 0.4)
 _FEWEST_FOR_METRIC = 20
 
-_TRAJECTORY = (E("LO",1.2), E("HI",3.0))
-_TARGET_ACCEPT = E("ACC",0.8)
+_TRAJECTORY = (1.4, 3.1)
+_EARLY_TRAJECTORY = (1.0, 2.0)
+_TARGET_ACCEPT = 0.8
 _MOST_STEPS = 256
 _MOST_EARLY_STEPS = 24
 _LARGEST_HEAD = 48  # with more fixed effects than fit, the dense block of the metric has the variances alone
@@ -74,7 +73,17 @@ class Chain:
     def __init__(self, prepared: Prepared, rng: np.random.Generator, advance: Callable[[int], None]) -> None:
         self.prepared, self.plan, self.rng, self._advance = prepared, prepared.plan, rng, advance
         plan, size = self.plan, self.plan.dimension
-        sizes = (size, size, plan.length + LANES, plan.variances, size, size, size, padded(len(prepared.head)), plan.length + LANES)
+        sizes = (
+            size,
+            size,
+            plan.length + LANES,
+            plan.variances,
+            size,
+            size,
+            size,
+            padded(len(prepared.head)),
+            plan.length + LANES,
+        )
         self.state = State(*map(aligned, sizes))
         constant = prepared.tiles.constant
         self.tiles = prepared.tiles._replace(constant=constant._replace(gathered=constant.gathered.copy()))
@@ -91,36 +100,27 @@ class Chain:
     def warm_up(self, iterations: int, variances: Floats) -> None:
         """Start from these variance coordinates, with coefficients from the Gaussian approximation."""
         self.refit(first_sites(self.prepared.rows, self.plan.model.family.logit), variances, variances, None)
-        left = iterations
-        for share in _SITE_WINDOWS:
-            if count := int(share * iterations):
-                interval = 1 + count // 100
-                self.scratch.sites[:], self.state.nu_sum[:] = 0.0, 0.0
-                self.tally["adapted"] = 2.0
-                trace = self._run(count, Settings(E("ELO",1.0), E("EHI",2.0), _MOST_EARLY_STEPS, _TARGET_ACCEPT, interval, 1, 1))
-                sums = self.scratch.sites.reshape(-1, SITE_SUMS, LANES).swapaxes(0, 1).reshape(SITE_SUMS, -1)[:, self.prepared.places]
-                means, nu = sums / (count // interval), self.state.nu_sum / (count // interval)
-                sites, typical = sites_from(self.prepared.rows, *means), trace.variances[count // 2 :].mean(axis=0)
-                shapes = None
-                if share == _SITE_WINDOWS[-1] and E("SH",1):
-                    sites, shapes = refine(self.prepared.rows, self.plan, sites, means[0], nu, typical)
-                self.refit(sites, typical, trace.variances[-1], nu, shapes)
-                left -= count
+        site_windows = [count for share in _SITE_WINDOWS if (count := int(share * iterations))]
+        metric_windows = [
+            count for share in _METRIC_WINDOWS if (count := int(share * iterations)) >= _FEWEST_FOR_METRIC
+        ]
+        for done, count in enumerate(site_windows, 1):
+            self._learn_sites(count, last=done == len(site_windows))
         tuning = Settings(*_TRAJECTORY, _MOST_STEPS, _TARGET_ACCEPT, 0, 1, 1)
-        for share in _METRIC_WINDOWS:
-            if (count := int(share * iterations)) >= _FEWEST_FOR_METRIC:
-                self.tally["adapted"] = 10.0
-                self._learn_metric(self._run(count, tuning, learning=True))
-                left -= count
+        for count in metric_windows:
+            self.tally["adapted"] = 10.0  # restart the step size's adaptation, each time with a smaller gain
+            self._learn_metric(self._run(count, tuning, learning=True))
         self.tally["adapted"] = 20.0
-        self._run(left, tuning)
+        self._run(iterations - sum(site_windows) - sum(metric_windows), tuning)
 
     def sample(self, draws: int, thin: int, effects_every: int) -> Kept:
         settings = Settings(*_TRAJECTORY, _MOST_STEPS, 0.0, 0, thin, effects_every)
         trace = self._run(draws * thin, settings, keeping=True)
         return Kept(trace.variances, trace.dense, trace.effects, int(self.tally["divergences"][0]))
 
-    def refit(self, sites: Sites, typical: Floats, current: Floats, nu: Floats | None, shapes: Shapes | None = None) -> None:
+    def refit(
+        self, sites: Sites, typical: Floats, current: Floats, nu: Floats | None, shapes: Shapes | None = None
+    ) -> None:
         """Fit the transform at the `typical` variances, and move to the `current` ones with a fresh z."""
         plan, prepared = self.plan, self.prepared
         conditionals = prepared.elimination.conditionals(gather(prepared.rows, sites), typical, nu)
@@ -149,8 +149,24 @@ class Chain:
         """The log density at state.position. Its gradient and coefficients are left in the state too."""
         settings = Settings(*_TRAJECTORY, 1, 0.0, 0, 1, 1)
         none = np.empty((0, 0))
-        transitions(self.target, self.metric, self.state, settings, none, none, self.tally, self._trace(0, settings))
+        transitions(
+            self.target, self.metric, self.state, settings, none, none, self.tally, self.trace(0, settings)
+        )
         return float(self.tally["density"][0])
+
+    def _learn_sites(self, count: int, last: bool) -> None:
+        rows, interval = self.prepared.rows, 1 + count // 100
+        self.scratch.sites[:], self.state.nu_sum[:], self.tally["adapted"] = 0.0, 0.0, 2.0
+        trace = self._run(
+            count, Settings(*_EARLY_TRAJECTORY, _MOST_EARLY_STEPS, _TARGET_ACCEPT, interval, 1, 1)
+        )
+        sums = self.scratch.sites.reshape(-1, SITE_SUMS, LANES).swapaxes(0, 1).reshape(SITE_SUMS, -1)
+        eta, mean, variance = sums[:, self.prepared.places] / (count // interval)
+        nu, typical = self.state.nu_sum / (count // interval), trace.variances[count // 2 :].mean(axis=0)
+        sites, shapes = sites_from(rows, eta, mean, variance), None
+        if last:
+            sites, shapes = refine(rows, self.plan, sites, eta, nu, typical)
+        self.refit(sites, typical, trace.variances[-1], nu, shapes)
 
     def _learn_metric(self, trace: Trace) -> None:
         warps, first = self.target.stretch.warps, self.plan.length
@@ -161,7 +177,8 @@ class Chain:
         scale = metric.diagonal_scale(trace.moments, len(x)) * self.prepared.moving
         self.metric = metric.make_metric(scale, self.prepared.head, metric.dense_root(x, gradient))
 
-    def _trace(self, count: int, settings: Settings, learning: bool = False, keeping: bool = False) -> Trace:
+    def trace(self, count: int, settings: Settings, learning: bool = False, keeping: bool = False) -> Trace:
+        """Room to record `count` transitions."""
         plan, draws = self.plan, count // settings.thin
         slots = self.prepared.rows.dense_slots[: None if keeping else 0].astype(np.uint32)
         return Trace(
@@ -174,7 +191,7 @@ class Chain:
         )
 
     def _run(self, count: int, settings: Settings, learning: bool = False, keeping: bool = False) -> Trace:
-        trace = self._trace(count, settings, learning, keeping)
+        trace = self.trace(count, settings, learning, keeping)
         self.tally[["accepted", "done", "divergences"]] = 0
         batch = max(1, _BATCH // self.moving)
         for start in range(0, count, batch):
@@ -194,5 +211,8 @@ def _variance_scales(plan: Plan, conditionals: dict[Stage, Conditional], varianc
             prior = np.reshape(conditional.prior_weight, (-1, 1)) * np.diag(prior_precision(stage, variances))
             information = 2 * ((data / (data + prior)) ** 2).sum(axis=0)
             own = scales[stage.variance]
-            own[: stage.width], own[stage.width :] = (4 + information) ** -0.5, (4 + information.min() / 2) ** -0.5
+            own[: stage.width], own[stage.width :] = (
+                (4 + information) ** -0.5,
+                (4 + information.min() / 2) ** -0.5,
+            )
     return scales

@@ -71,7 +71,9 @@ def log_density(target: Target, position: Floats, gradient: Floats, wanted: int)
     for i in range(0, len(stretch.centre), LANES):
         add_to(stretched, i, load(stretch.centre, i))
     for k in range(len(stretch.warps)):
-        stretched[first + k], stretch.slopes[k, 0], stretch.slopes[k, 1] = warp(stretch.warps[k], position[first + k])
+        stretched[first + k], stretch.slopes[k, 0], stretch.slopes[k, 1] = warp(
+            stretch.warps[k], position[first + k]
+        )
 
     value = generate(target.transform, work, stretched, with_value)
     clear(work.pull)

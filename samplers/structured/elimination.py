@@ -55,21 +55,27 @@ class Elimination:
         large = [stage for stage in self.plan.stages if stage.kind is not Kind.ROTATED]
         for k, inner in enumerate(large):
             for outer in large[:k]:
-                assert isinstance(inner.term, GroupTerm | IcarTerm) and isinstance(outer.term, GroupTerm | IcarTerm)
+                assert isinstance(inner.term, GroupTerm | IcarTerm) and isinstance(
+                    outer.term, GroupTerm | IcarTerm
+                )
                 found = parents(inner.term, outer.term) if inner.kind is Kind.LEVELS else None
                 if found is None:
                     self.exact = False
                 else:
                     self.nesting[inner, outer] = found
 
-    def conditionals(self, information: Information, variances: Floats, nu: Floats | None) -> dict[Stage, Conditional]:
+    def conditionals(
+        self, information: Information, variances: Floats, nu: Floats | None
+    ) -> dict[Stage, Conditional]:
         """Consumes `information`. `nu` is a typical value of the coefficients, if one is known."""
         result = {}
         for stage in reversed(self.plan.stages):
             if stage.kind is Kind.LEVELS:
                 result[stage] = self._levels(stage, information, prior_precision(stage, variances))
             elif stage.kind is Kind.TRIANGULAR:
-                result[stage] = self._triangular(stage, information, prior_precision(stage, variances).item(), nu)
+                result[stage] = self._triangular(
+                    stage, information, prior_precision(stage, variances).item(), nu
+                )
         return result | self._rotated(information, variances)
 
     def _slots(self, part: Part) -> Ints:
@@ -77,13 +83,15 @@ class Elimination:
 
     def _levels(self, stage: Stage, information: Information, precision: Floats) -> Conditional:
         own, linear = information.levels.pop(stage), information.linear.pop(stage)
-        covariance = 1 / (own + precision) if stage.width == 1 else np.linalg.inv(own + precision)
+        covariance: Matrix = 1 / (own + precision) if stage.width == 1 else np.linalg.inv(own + precision)
         cross = {part: information.cross.pop((stage, part)) for part in (None, *information.levels)}
         solved = {part: block_product(covariance, matrix) for part, matrix in cross.items()}
         self._reduce(stage, information, linear, cross, solved)
         return Conditional(own, linear, [(matrix, self._slots(part)) for part, matrix in cross.items()])
 
-    def _triangular(self, stage: Stage, information: Information, precision: float, nu: Floats | None) -> Conditional:
+    def _triangular(
+        self, stage: Stage, information: Information, precision: float, nu: Floats | None
+    ) -> Conditional:
         from samplers.structured.sparse_icar import SparseIcar
 
         assert isinstance(stage.term, IcarTerm)
@@ -105,14 +113,23 @@ class Elimination:
         )
 
     def _reduce(
-        self, stage: Stage, information: Information, linear: Floats, cross: dict[Part, Matrix], solved: dict[Part, Matrix]
+        self,
+        stage: Stage,
+        information: Information,
+        linear: Floats,
+        cross: dict[Part, Matrix],
+        solved: dict[Part, Matrix],
     ) -> None:
         """Take the Schur complement, but leave alone the blocks among large terms that `stage` crosses.
 
         Those would fill in. Leaving them overstates the information, which so stays positive definite.
         """
         parts = list(cross)
-        crossed = [p for p in parts if p is not None and p.kind is not Kind.ROTATED and (stage, p) not in self.nesting]
+        crossed = [
+            p
+            for p in parts
+            if p is not None and p.kind is not Kind.ROTATED and (stage, p) not in self.nesting
+        ]
         for k, part in enumerate(parts):
             information.linear[part] = information.linear[part] - linear @ solved[part]
             if part is None:
@@ -131,7 +148,9 @@ class Elimination:
                     np.arange(stage.size * stage.width).reshape(stage.size, -1, 1),
                     holder[:, None, None] * part.width + np.arange(part.width),
                 )
-                left, right = (np.reshape(m[part][row.ravel(), column.ravel()], row.shape) for m in (cross, solved))
+                left, right = (
+                    np.reshape(m[part][row.ravel(), column.ravel()], row.shape) for m in (cross, solved)
+                )
                 np.subtract.at(information.levels[part], holder, np.einsum("jab,jac->jbc", left, right))
 
     def _rotated(self, information: Information, variances: Floats) -> dict[Stage, Conditional]:
@@ -141,7 +160,11 @@ class Elimination:
         result, end = {}, len(slots)
         for stage in reversed(stages):
             start = end - stage.size
-            own, cross, own_linear = matrix[start:end, start:end], matrix[start:end, :start], linear[start:end]
+            own, cross, own_linear = (
+                matrix[start:end, start:end],
+                matrix[start:end, :start],
+                linear[start:end],
+            )
             if isinstance(stage.term, IcarTerm):
                 basis = stage.term.eigenbasis
                 values, vectors = np.linalg.eigh(basis.T @ own @ basis)
@@ -149,13 +172,19 @@ class Elimination:
             else:
                 values, rotation = np.linalg.eigh(own)
             values = np.maximum(values, 1e-14 * np.abs(values).max(initial=0.0))
-            precision = self.plan.model.beta_sd**-2 if stage.term is None else prior_precision(stage, variances).item()
+            precision = (
+                self.plan.model.beta_sd**-2
+                if stage.term is None
+                else prior_precision(stage, variances).item()
+            )
             cross, own_linear = rotation.T @ cross, own_linear @ rotation
             solved = cross / (values + precision)[:, None]
             matrix[:start, :start] -= cross.T @ solved
             linear[:start] -= own_linear @ solved
             weight = precision if stage.term is None else 1.0
-            result[stage] = Conditional(values[:, None, None], own_linear, [(cross, slots[:start])], weight, 0.0, rotation)
+            result[stage] = Conditional(
+                values[:, None, None], own_linear, [(cross, slots[:start])], weight, 0.0, rotation
+            )
             end = start
         return result
 
@@ -168,7 +197,9 @@ class Elimination:
         matrix, linear = np.empty((len(slots), len(slots))), np.empty(len(slots))
         for k, part in enumerate(parts):
             linear[at[part]] = information.linear[part]
-            matrix[np.ix_(at[part], at[part])] = information.dense if part is None else _whole(information.levels[part])
+            matrix[np.ix_(at[part], at[part])] = (
+                information.dense if part is None else _whole(information.levels[part])
+            )
             for other in parts[:k]:
                 assert part is not None
                 block = as_dense(information.cross[part, other])

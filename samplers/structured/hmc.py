@@ -56,7 +56,15 @@ class Trace(NamedTuple):
 
 
 TALLY = np.dtype(
-    [("step", "f8"), ("adapted", "f8"), ("accepted", "f8"), ("density", "f8"), ("done", "i8"), ("gradients", "i8"), ("divergences", "i8")]
+    [
+        ("step", "f8"),
+        ("adapted", "f8"),
+        ("accepted", "f8"),
+        ("density", "f8"),
+        ("done", "i8"),
+        ("gradients", "i8"),
+        ("divergences", "i8"),
+    ]
 )
 
 
@@ -153,7 +161,9 @@ def transitions(
         proposed = 0.0
         for s in range(steps):
             _advance(metric, state, step if s else 0.5 * step, step)
-            proposed = log_density(target, state.proposal, state.proposal_gradient, VALUE if s == steps - 1 else GRADIENT)
+            proposed = log_density(
+                target, state.proposal, state.proposal_gradient, VALUE if s == steps - 1 else GRADIENT
+            )
         _advance(metric, state, 0.5 * step, 0.0)
 
         error = _kinetic(state) - proposed - energy
@@ -169,7 +179,10 @@ def transitions(
         tally.done += 1
         if settings.target_accept:  # Robbins-Monro, on the log of the step size
             tally.adapted += 1.0
-            tally.step = min(settings.longest, tally.step * math.exp(2.0 * (chance - settings.target_accept) * tally.adapted**-0.75))
+            tally.step = min(
+                settings.longest,
+                tally.step * math.exp(2.0 * (chance - settings.target_accept) * tally.adapted**-0.75),
+            )
         if settings.site_interval and tally.done % settings.site_interval == 0:
             log_density(target, state.position, state.proposal_gradient, SITES)
             for i in range(0, len(state.nu), LANES):

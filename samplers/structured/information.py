@@ -14,7 +14,9 @@ from samplers.structured.rows import Coded, Rows
 Part: TypeAlias = Stage | None
 Matrix: TypeAlias = Any  # a NumPy array, or a SciPy sparse array when it is large
 
+# Between two factors, a dense block is quicker if it is small or mostly full.
 _LARGEST_DENSE = 100_000
+_DENSE_PER_ENTRY = 4
 
 
 class Sites(NamedTuple):
@@ -66,7 +68,7 @@ def _between(stage: Stage, weighted: Coded, other: Stage, design: Coded) -> Matr
         weighted.codes[:, None, None] * stage.width + np.arange(stage.width)[:, None],
         design.codes[:, None, None] * other.width + np.arange(other.width),
     )
-    if shape[0] * shape[1] <= max(_LARGEST_DENSE, 4 * len(values)):
+    if shape[0] * shape[1] <= max(_LARGEST_DENSE, _DENSE_PER_ENTRY * len(values)):
         return np.bincount((row * shape[1] + column).ravel(), values, shape[0] * shape[1]).reshape(shape)
     from scipy import sparse
 

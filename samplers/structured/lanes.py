@@ -58,7 +58,9 @@ def _intrinsic(typer: Callable[..., Any]) -> Any:
 
 
 def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks)
+    )
 
 
 def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
@@ -124,7 +126,9 @@ def total(context: Any, value: Any) -> Any:
 def sqrt(context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), arguments)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), arguments
+        )
 
     return Lanes(Lanes), generate
 
@@ -159,7 +163,9 @@ def _arithmetic(instruction: str, *operators: Any) -> None:
     @_intrinsic
     def apply(context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*_vectors(context, builder, signature, arguments), flags=["contract"])
+            return getattr(builder, instruction)(
+                *_vectors(context, builder, signature, arguments), flags=["contract"]
+            )
 
         return Lanes(left, right), generate
 

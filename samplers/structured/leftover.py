@@ -17,7 +17,10 @@ _MOST_DIRECTIONS = 8
 _TOLERATED = 3.0  # the ratio of precisions that is left to the sampler
 
 
-def _gaussian_gradient(rows: Rows, sites: Sites, transform: Transform, work: Workspace, position: Floats) -> Floats:
+def gaussian_gradient(
+    rows: Rows, sites: Sites, transform: Transform, work: Workspace, position: Floats
+) -> Floats:
+    """The gradient in z of the log posterior with the likelihood replaced by its sites."""
     generate(transform, work, position, False)
     predictor = rows.dense @ work.nu[rows.dense_slots]
     columns = [
@@ -42,7 +45,7 @@ def leftover(
     length = len(transform.linear)
 
     def gradient(z: Floats) -> Floats:
-        return _gaussian_gradient(rows, sites, transform, work, np.concatenate([z, variances]))
+        return gaussian_gradient(rows, sites, transform, work, np.concatenate([z, variances]))
 
     at_zero = gradient(np.zeros(length))
     # Two Krylov sequences, in turn: the gradient's holds the mean, and the noise's reaches every direction.

@@ -47,7 +47,9 @@ class Scratch(NamedTuple):
 def scratch_for(tiles: Tiles) -> Scratch:
     segments, rows = (1 + tiles.slopes) * (int(tiles.chunks[-1]) + LANES), len(tiles.chunks) * LANES
     dense, batch = len(tiles.columns), max(4, _BATCH_VALUES // tiles.stride)
-    return Scratch(*map(aligned, (segments, segments, dense, dense * LANES, rows, batch * LANES, SITE_SUMS * rows)))
+    return Scratch(
+        *map(aligned, (segments, segments, dense, dense * LANES, rows, batch * LANES, SITE_SUMS * rows))
+    )
 
 
 @inlined
@@ -109,7 +111,9 @@ def _pull(tiles: Tiles, work: Scratch, first: int, last: int) -> None:
     for k in range(tiles.slopes):
         for t in range(first, last):
             column = load(data, t * tiles.stride + (FIRST_COLUMN + k) * LANES)
-            add_to(work.segment_pull, (k + 1) * segments + tiles.chunks[t], column * load(work.row, t * LANES))
+            add_to(
+                work.segment_pull, (k + 1) * segments + tiles.chunks[t], column * load(work.row, t * LANES)
+            )
     for c in range(len(tiles.columns)):
         at, sums = (FIRST_COLUMN + tiles.slopes + c) * LANES, load(work.dense_pull, c * LANES)
         for t in range(first, last):

@@ -7,10 +7,11 @@ from problems.arrays import Floats, Ints
 from samplers.structured.density import BEND_WIDTH, BENDS
 from samplers.structured.hmc import Metric
 from samplers.structured.lanes import aligned, padded
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
 _GRID = np.linspace(-12, 12, 481)
+_SHRINKAGE = 4.0
+_LEAST_SLOPE = 0.3  # of the overall slope
+_PRIOR_DRAWS = 5  # each estimate is shrunk toward the identity, as if by this many draws
 
 
 def make_metric(scale: Floats, head: Ints, root: Floats) -> Metric:
@@ -39,7 +40,9 @@ def _basis(x: Floats) -> tuple[Floats, Floats, Floats]:
 
 _GRID_BASIS = _basis(_GRID)[0]
 # A warp's weights from its slopes between the bends. If those are positive, so is its slope everywhere.
-_FROM_SLOPES = np.linalg.inv(np.column_stack([np.ones(len(BENDS) + 1), 2 * np.tri(len(BENDS) + 1, len(BENDS), -1) - 1]))
+_FROM_SLOPES = np.linalg.inv(
+    np.column_stack([np.ones(len(BENDS) + 1), 2 * np.tri(len(BENDS) + 1, len(BENDS), -1) - 1])
+)
 
 
 def fit_warps(draws: Floats) -> Floats:
@@ -49,11 +52,11 @@ def fit_warps(draws: Floats) -> Floats:
     """
     count = len(draws)
     design = _basis(ndtri((np.arange(count) + 0.5) / count))[0][:, 1:] @ _FROM_SLOPES
-    centred, ridge = design - design.mean(axis=0), E("RIDGE",4.0)
+    centred = design - design.mean(axis=0)
     spread = np.maximum(draws.std(axis=0), 1e-6)
-    right = centred.T @ np.sort(draws, axis=0) + ridge * spread
-    slopes = np.linalg.solve(centred.T @ centred + ridge * np.eye(len(BENDS) + 1), right)
-    slopes = np.maximum(slopes, E("FLOOR",0.3) * spread)
+    right = centred.T @ np.sort(draws, axis=0) + _SHRINKAGE * spread
+    slopes = np.linalg.solve(centred.T @ centred + _SHRINKAGE * np.eye(len(BENDS) + 1), right)
+    slopes = np.maximum(slopes, _LEAST_SLOPE * spread)
     return np.column_stack([draws.mean(axis=0) - design.mean(axis=0) @ slopes, (_FROM_SLOPES @ slopes).T])
 
 
@@ -73,13 +76,13 @@ def rewarp(old: Floats, new: Floats, x: Floats, gradient: Floats) -> tuple[Float
 def diagonal_scale(moments: Floats, count: int) -> Floats:
     """The geometric mean of the draws' sd and the gradients' inverse sd, which is exact for a normal."""
     variance = np.maximum(moments[1] - moments[0] ** 2 / count, 0.0)
-    return ((variance + 5) / (moments[2] + 5)) ** 0.25
+    return ((variance + _PRIOR_DRAWS) / (moments[2] + _PRIOR_DRAWS)) ** 0.25
 
 
 def dense_root(x: Floats, gradient: Floats) -> Floats:
     """The same for a block: a root of the geometric mean of the two covariance estimates."""
     x, gradient = x - x.mean(axis=0), gradient - gradient.mean(axis=0)
-    prior = 5 * np.eye(x.shape[1])
-    factor = np.linalg.cholesky(x.T @ x + prior) / np.sqrt(len(x) + 5)
-    values, vectors = np.linalg.eigh(factor.T @ (gradient.T @ gradient + prior) @ factor / (len(x) + 5))
-    return factor @ vectors * values ** -E("POW",0.25)
+    prior, count = _PRIOR_DRAWS * np.eye(x.shape[1]), len(x) + _PRIOR_DRAWS
+    factor = np.linalg.cholesky(x.T @ x + prior) / np.sqrt(count)
+    values, vectors = np.linalg.eigh(factor.T @ (gradient.T @ gradient + prior) @ factor / count)
+    return factor @ vectors * values**-0.25

@@ -30,13 +30,28 @@ def pack_transform(plan: Plan, conditionals: dict[Stage, Conditional], variances
     for k, stage in enumerate(plan.stages):
         conditional, term, width = conditionals[stage], stage.term, stage.width
         slots = stage.slots[: stage.free * width]
-        linear[slots], drift[slots], weight[slots] = conditional.linear, conditional.linear_drift, conditional.prior_weight
+        linear[slots], drift[slots], weight[slots] = (
+            conditional.linear,
+            conditional.linear_drift,
+            conditional.prior_weight,
+        )
         rank = term.rank if isinstance(term, IcarTerm) else stage.size
         variance = -1 if term is None else plan.length + stage.variance.start
         anchor = 0.0 if term is None else variances[stage.variance.start]
         skew[slots], skewed = conditional.skew, np.any(conditional.skew)
         levels = rank + stage.stride - stage.free
-        records[k] = (stage.kind, stage.start, stage.stride, width, levels, variance, used, *(0,) * 6, skewed, anchor)
+        records[k] = (
+            stage.kind,
+            stage.start,
+            stage.stride,
+            width,
+            levels,
+            variance,
+            used,
+            *(0,) * 6,
+            skewed,
+            anchor,
+        )
         forms.append(PriorForm() if term is None else term.prior.form(width))
         if width == 1:
             information[slots] = conditional.information.ravel()
@@ -49,7 +64,9 @@ def pack_transform(plan: Plan, conditionals: dict[Stage, Conditional], variances
         panels.append(_cross_panel(stage, slots, conditional, entries))
         panels.append(_NO_PANEL if rotation is None else Panel(rotation, slots, stage.start))
 
-    rows, columns, values = (_joined([e[i] for e in entries], t) for i, t in enumerate((np.int64, np.uint32, np.float32)))
+    rows, columns, values = (
+        _joined([e[i] for e in entries], t) for i, t in enumerate((np.int64, np.uint32, np.float32))
+    )
     order = np.argsort(rows, kind="stable")
     ends = np.searchsorted(rows[order], np.arange(plan.length + 1)).astype(np.uint64)
     return Transform(
@@ -70,7 +87,9 @@ def pack_transform(plan: Plan, conditionals: dict[Stage, Conditional], variances
     )
 
 
-def _cross_panel(stage: Stage, slots: Ints, conditional: Conditional, entries: list[tuple[Ints, Ints, Floats]]) -> Panel:
+def _cross_panel(
+    stage: Stage, slots: Ints, conditional: Conditional, entries: list[tuple[Ints, Ints, Floats]]
+) -> Panel:
     """The stage's dense dependence on earlier coefficients. What is sparse is added to `entries` instead."""
     dense = []
     for matrix, columns in conditional.cross:
@@ -99,7 +118,9 @@ def _pack_regions(plan: Plan, conditionals: dict[Stage, Conditional], records: n
             continue
         for name, arrays in counted.items():
             record[f"first_{name}"] = sum(map(len, arrays))
-        anchored = np.column_stack([stage.start + term.islands, np.full(len(term.islands), plan.length + LANES - 1)])
+        anchored = np.column_stack(
+            [stage.start + term.islands, np.full(len(term.islands), plan.length + LANES - 1)]
+        )
         # Neighbouring edges in the list would queue on one region's gradient, so they are spread out.
         spread = np.argsort(np.arange(len(term.edges)) % 16, kind="stable")
         parts["edges"].append(np.vstack([stage.start + term.edges[spread], anchored]))
@@ -107,7 +128,9 @@ def _pack_regions(plan: Plan, conditionals: dict[Stage, Conditional], records: n
         members = np.argsort(term.component, kind="stable")
         members = members[counts[term.component[members]] > 1]
         shares = 1 / counts[term.component] if conditional.shares is None else conditional.shares
-        variance = np.full(len(counts), np.inf) if conditional.total_variance is None else conditional.total_variance
+        variance = (
+            np.full(len(counts), np.inf) if conditional.total_variance is None else conditional.total_variance
+        )
         parts["members"].append(stage.start + members)
         parts["member_ends"].append(counts[counts > 1])
         parts["shares"].append(shares[members])

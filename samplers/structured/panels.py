@@ -30,7 +30,9 @@ class Panels(NamedTuple):
 
 def pack(panels: list[Panel], dtype: Any) -> Panels:
     counts = [-(-len(panel.columns) // _ABREAST) * _ABREAST for panel in panels]
-    values = aligned(sum(padded(len(panel.matrix)) * n for panel, n in zip(panels, counts, strict=True)), dtype)
+    values = aligned(
+        sum(padded(len(panel.matrix)) * n for panel, n in zip(panels, counts, strict=True)), dtype
+    )
     columns = np.zeros(sum(counts), np.uint32)
     table, offset, first = [], 0, 0
     for (matrix, used, start), count in zip(panels, counts, strict=True):

@@ -43,7 +43,9 @@ def distinct_rows(plan: Plan) -> Rows:
     for stage in plan.stages:
         term = stage.term
         if isinstance(term, GroupTerm | IcarTerm):
-            coded[stage] = Coded(term.codes, term.values if isinstance(term, GroupTerm) else np.ones((model.rows, 1)))
+            coded[stage] = Coded(
+                term.codes, term.values if isinstance(term, GroupTerm) else np.ones((model.rows, 1))
+            )
         else:
             parts.append(term.basis if isinstance(term, SmoothTerm) else model.fixed)
             slots.append(stage.slots)
@@ -80,7 +82,9 @@ def _place(levels: Ints) -> tuple[Ints, Ints, Ints]:
         heights = np.sort(_segment_lengths(counts, longest)[1])[::-LANES]
         return int(heights.sum()) + len(heights)
 
-    lengths = _segment_lengths(counts, min({min(n, int(counts.max())) for n in (4, 8, 16, 32, 128)}, key=cost))[1]
+    lengths = _segment_lengths(
+        counts, min({min(n, int(counts.max())) for n in (4, 8, 16, 32, 128)}, key=cost)
+    )[1]
     by_length = np.argsort(-lengths, kind="stable")
     segment = np.argsort(by_length)
     heights = lengths[by_length][::LANES]
@@ -123,7 +127,13 @@ def tile(plan: Plan, rows: Rows) -> tuple[Tiles, Ints]:
                 scattered_values.append(spread(column, places, count * LANES))
 
     constant = np.array([np.array_equal(column[twin], column) for column in rows.dense.T], dtype=bool)
-    columns = [rows.y, rows.trials, rows.offset, *slopes, *(rows.dense[:, j] for j in np.flatnonzero(~constant))]
+    columns = [
+        rows.y,
+        rows.trials,
+        rows.offset,
+        *slopes,
+        *(rows.dense[:, j] for j in np.flatnonzero(~constant)),
+    ]
     data = aligned(count * len(columns) * LANES)
     first = places // LANES * len(columns) * LANES + places % LANES
     for j, column in enumerate(columns):

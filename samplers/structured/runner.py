@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from threading import Event
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,23 +17,24 @@ from samplers.structured.plan import Plan
 
 
 def run(job: Job, threads: int) -> Draws:
-    budget, done, stopped = job.budget, [0] * job.budget.chains, []
+    budget, done, stopped = job.budget, [0] * job.budget.chains, Event()
     work = budget.chains * (budget.warmup + budget.draws * budget.thin)
 
     def one_chain(index: int) -> tuple[Kept, int]:
         def advance(count: int) -> None:
-            if stopped:
+            if stopped.is_set():
                 raise InterruptedError
             done[index] += count
             job.progress(sum(done) / work)
 
         start = _variance_coordinates(prepared.plan, job.start(index))
         with job.clock("warmup"):
-            chain = Chain(prepared, np.random.Generator(np.random.SFC64(job.rng(index).integers(2**63))), advance)
+            chain = Chain(
+                prepared, np.random.Generator(np.random.SFC64(job.rng(index).integers(2**63))), advance
+            )
             chain.warm_up(budget.warmup, start)
         with job.clock("sampling"):
             kept = chain.sample(budget.draws, budget.thin, job.effects_every)
-        DEBUG.append(chain)
         return kept, chain.gradients
 
     # A threaded BLAS would make the rounding, and so the draws, depend on the number of threads.
@@ -48,15 +50,14 @@ def run(job: Job, threads: int) -> Draws:
                 try:
                     results = list(pool.map(one_chain, range(budget.chains)))
                 finally:
-                    stopped.append(True)  # so that Ctrl-C does not wait for the chains to finish
+                    stopped.set()  # so that Ctrl-C does not wait for the chains to finish
     return Draws(
-        parameters=stack([parameters_of(prepared, kept) for kept, _ in results]),
+        parameters=stack([parameters_of(prepared, *kept[:3]) for kept, _ in results]),
         effects_every=job.effects_every,
         divergences=sum(kept.divergences for kept, _ in results),
         evaluations={"gradient": sum(gradients for _, gradients in results)},
     )
 
-DEBUG=[]
 
 @cache
 def load_kernels() -> None:
@@ -68,7 +69,9 @@ def load_kernels() -> None:
     index = np.arange(6)
     table = Table.from_columns({"y": index, "x": index**2, "a": index % 2, "b": index % 3})
     prepared = prepare(build_model(Problem("toy", table, "y ~ (1 + x | a) + (1 + x | b)", "poisson")))
-    Chain(prepared, np.random.default_rng(0), lambda count: None).warm_up(1, np.zeros(prepared.plan.variances))
+    Chain(prepared, np.random.default_rng(0), lambda count: None).warm_up(
+        1, np.zeros(prepared.plan.variances)
+    )
 
 
 def _variance_coordinates(plan: Plan, start: Parameters) -> Floats:
@@ -79,17 +82,22 @@ def _variance_coordinates(plan: Plan, start: Parameters) -> Floats:
     return result
 
 
-def parameters_of(prepared: Prepared, kept: Kept) -> Parameters:
+def parameters_of(prepared: Prepared, variances: Floats, dense: Floats, nu: Floats) -> Parameters:
+    """From one chain's draws of the variance coordinates, the dense columns' coefficients, and all of nu."""
     plan, covariances, effects = prepared.plan, [], []
 
-    def dense(slots: np.ndarray) -> Floats:
-        return kept.dense[:, np.searchsorted(prepared.rows.dense_slots, slots)]
+    def dense_at(slots: np.ndarray) -> Floats:
+        return dense[:, np.searchsorted(prepared.rows.dense_slots, slots)]
 
     for term in plan.model.terms:
         stage = plan.stage_of(term)
-        free = kept.variances[:, stage.variance]
-        factor = covariance.cholesky_factor(free[:, : term.width], free[:, term.width :], term.prior.form(term.width))
+        free = variances[:, stage.variance]
+        factor = covariance.cholesky_factor(
+            free[:, : term.width], free[:, term.width :], term.prior.form(term.width)
+        )
         covariances.append(factor @ factor.swapaxes(1, 2))
-        values = dense(stage.slots) if isinstance(term, SmoothTerm) else kept.effects[:, stage.slots]
+        values = dense_at(stage.slots) if isinstance(term, SmoothTerm) else nu[:, stage.slots]
         effects.append(values.reshape(-1, term.size, term.width))
-    return Parameters(dense(plan.fixed.slots), *split_covariances(covariances, (len(kept.dense),)), tuple(effects))
+    return Parameters(
+        dense_at(plan.fixed.slots), *split_covariances(covariances, (len(dense),)), tuple(effects)
+    )

@@ -13,21 +13,19 @@ from samplers.structured.elimination import Conditional, prior_precision
 from samplers.structured.information import Sites
 from samplers.structured.plan import Kind, Plan
 from samplers.structured.rows import Rows
-from samplers.structured.metric import E
 
 _GRID = np.linspace(-1, 1, 21)
-_SKEWNESS_PER_KAPPA = E("SK",1.7)
-_LARGEST_KAPPA = E("MK",0.7)
-_WORTH_IT = E("WI",0.15)  # the root mean square of the levels' skewness, below which the normal serves
+_SKEWNESS_PER_KAPPA = 1.7
+_LARGEST_KAPPA = 0.7
+_WORTH_IT = 0.15  # the root mean square of the levels' skewness, below which the normal serves
 
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """Each level's conditional variance and skewness, and how its mean and spread move with log sd."""
+    """Each level's conditional mean and skewness, and how its mean and spread move with log sd."""
 
     precision: float
     mean: Floats
-    variance: Floats
     skewness: Floats
     mean_slope: Floats
     spread_slope: Floats  # of the log of the conditional sd
@@ -42,7 +40,9 @@ class Shapes:
         conditional.skew = np.clip(self.skewness / _SKEWNESS_PER_KAPPA, -_LARGEST_KAPPA, _LARGEST_KAPPA)
 
 
-def refine(rows: Rows, plan: Plan, sites: Sites, eta: Floats, nu: Floats, variances: Floats) -> tuple[Sites, Shapes | None]:
+def refine(
+    rows: Rows, plan: Plan, sites: Sites, eta: Floats, nu: Floats, variances: Floats
+) -> tuple[Sites, Shapes | None]:
     """Sites that match each conditional's mean and variance, with all else at its mean `nu`, and the shapes."""
     stage, family = plan.stages[-1], plan.model.family
     if stage.kind is not Kind.LEVELS or stage.width > 1:
@@ -51,7 +51,7 @@ def refine(rows: Rows, plan: Plan, sites: Sites, eta: Floats, nu: Floats, varian
     precision, centre = prior_precision(stage, variances).item(), nu[stage.slots]
 
     def by_level(values: Floats) -> Floats:
-        return np.bincount(codes, values, stage.size)
+        return np.bincount(codes, values, stage.size).astype(np.float64, copy=False)
 
     spread = (by_level(sites.precision * x * x) + precision) ** -0.5
     third = sites.precision * (1 - 2 * family.mean(eta) if family.logit else 1.0)
@@ -72,7 +72,9 @@ def refine(rows: Rows, plan: Plan, sites: Sites, eta: Floats, nu: Floats, varian
     shift = (weights * offsets).sum(axis=0)
     offsets -= shift
     square = offsets * offsets
-    variance, cube, fourth = ((weights * power).sum(axis=0) for power in (square, square * offsets, square * square))
+    variance, cube, fourth = (
+        (weights * power).sum(axis=0) for power in (square, square * offsets, square * square)
+    )
     if not np.all(variance > (0.2 * spread) ** 2):  # the grid missed a level, so the chain has yet to settle
         return sites, None
     mean = centre + shift
@@ -89,4 +91,4 @@ def refine(rows: Rows, plan: Plan, sites: Sites, eta: Floats, nu: Floats, varian
     # The slope of any conditional expectation in log sd is its covariance with u^2 / sd^2.
     mean_slope = precision * (2 * mean * variance + cube)
     spread_slope = precision * (fourth - variance**2 + 2 * mean * cube) / (2 * variance)
-    return Sites(slope, linear), Shapes(precision, mean, variance, cube / variance**1.5, mean_slope, spread_slope)
+    return Sites(slope, linear), Shapes(precision, mean, cube / variance**1.5, mean_slope, spread_slope)

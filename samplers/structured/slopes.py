@@ -61,7 +61,9 @@ def generate(
         for j in range(width):
             entry = repeat(0.0)
             for i in range(j, width):
-                entry += load(roots, _at(first, width, i, j)) * (load(linear, here + i * stride) + load(z, here + i * stride))
+                entry += load(roots, _at(first, width, i, j)) * (
+                    load(linear, here + i * stride) + load(z, here + i * stride)
+                )
             store(nu, here + j * stride, entry)
     return total(jacobian)
 

@@ -37,7 +37,7 @@ class SparseIcar:
 
         # Conditioning on a zero total moves a component along (D + Q / sd^2)^-1 times ones.
         along = self.solve(np.ones(term.size))
-        self.total_variance = np.bincount(term.component, along)
+        self.total_variance = np.bincount(term.component, along).astype(np.float64)
         self.shares = along / self.total_variance[term.component]
         self.shares[term.islands] = 0.0
 
@@ -60,4 +60,9 @@ class SparseIcar:
 
     def triangle(self) -> tuple[Ints, Ints, Ints, Floats]:
         both = sparse.csc_array(sparse.tril(self._lower + 1j * self._slope, -1))  # one pattern for the two
-        return self._order, both.indptr, self._order[both.indices], np.column_stack([both.data.real, both.data.imag])
+        return (
+            self._order,
+            both.indptr,
+            self._order[both.indices],
+            np.column_stack([both.data.real, both.data.imag]),
+        )

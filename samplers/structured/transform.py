@@ -18,7 +18,13 @@ from samplers.structured.lanes import LANES, aligned, copy, load, log, repeat, s
 from samplers.structured.panels import Panels, multiply, multiply_transposed
 from samplers.structured.plan import Kind
 from samplers.structured.regions import Regions, constrain, constrain_back, roughness, solve, solve_back
-from samplers.structured.variances import MATRICES, matrix_prior, scalar_prior, set_precision, standard_deviation
+from samplers.structured.variances import (
+    MATRICES,
+    matrix_prior,
+    scalar_prior,
+    set_precision,
+    standard_deviation,
+)
 
 _LEVELS, _ROTATED, _TRIANGULAR = int(Kind.LEVELS), int(Kind.ROTATED), int(Kind.TRIANGULAR)
 
@@ -30,7 +36,11 @@ STAGE = np.dtype(
         ("levels", np.int64),  # the power of 1 / sd in the prior, counting padding as levels without data
         ("variance", np.int64),  # its first variance coordinate in a position; -1 for the fixed effects
         ("blocks", np.int64),  # where a term with slopes starts in `Transform.blocks`
-        *((f"{end}_{part}", np.int64) for part in ("edge", "component", "column") for end in ("first", "last")),
+        *(
+            (f"{end}_{part}", np.int64)
+            for part in ("edge", "component", "column")
+            for end in ("first", "last")
+        ),
         ("skewed", np.int64),
         ("anchor", np.float64),  # the variance coordinate at which the stage was fitted
     ],
@@ -75,7 +85,11 @@ class Workspace(NamedTuple):
 
 
 def workspace_for(transform: Transform) -> Workspace:
-    length, count, width = len(transform.linear) + LANES, len(transform.stages), transform.stages["width"].max()
+    length, count, width = (
+        len(transform.linear) + LANES,
+        len(transform.stages),
+        transform.stages["width"].max(),
+    )
     return Workspace(
         nu=aligned(length),
         pull=aligned(length),
@@ -102,25 +116,25 @@ def _drift(change: float) -> tuple[float, float]:
 
 
 @hot_kernel
-def generate(map: Transform, work: Workspace, position: Floats, with_value: bool) -> float:
+def generate(transform: Transform, work: Workspace, position: Floats, with_value: bool) -> float:
     """Set work.nu. Returns the log Jacobian, with the density of any discarded totals."""
     nu, linear = work.nu, work.linear
     value = 0.0
-    copy(map.linear, linear)
-    for k in range(len(map.stages)):
-        stage = map.stages[k]
+    copy(transform.linear, linear)
+    for k in range(len(transform.stages)):
+        stage = transform.stages[k]
         start, end = stage.start, stage.start + stage.stride * stage.width
-        multiply(map.panels, 2 * k, nu, linear)
-        if map.sparse_ends[end] > map.sparse_ends[start]:
+        multiply(transform.panels, 2 * k, nu, linear)
+        if transform.sparse_ends[end] > transform.sparse_ends[start]:
             for i in range(np.uint64(start), np.uint64(end)):
                 inner = 0.0
-                for entry in range(map.sparse_ends[i], map.sparse_ends[i + np.uint64(1)]):
-                    inner += map.sparse_values[entry] * nu[map.sparse_columns[entry]]
+                for entry in range(transform.sparse_ends[i], transform.sparse_ends[i + np.uint64(1)]):
+                    inner += transform.sparse_values[entry] * nu[transform.sparse_columns[entry]]
                 linear[i] += inner
 
         if stage.width > 1:
-            set_precision(position[stage.variance :], map.forms[k], stage.width, work.matrices[k])
-            information, roots = map.blocks[stage.blocks :], work.roots[stage.blocks :]
+            set_precision(position[stage.variance :], transform.forms[k], stage.width, work.matrices[k])
+            information, roots = transform.blocks[stage.blocks :], work.roots[stage.blocks :]
             value += slopes.generate(
                 start, stage.stride, stage.width, information, roots, work.matrices[k],
                 position, linear, nu, work.scratch, with_value,
@@ -129,14 +143,14 @@ def generate(map: Transform, work: Workspace, position: Floats, with_value: bool
 
         precision, drift = 1.0, 0.0
         if stage.variance >= 0:
-            work.sd[k] = standard_deviation(position[stage.variance], map.forms[k])
+            work.sd[k] = standard_deviation(position[stage.variance], transform.forms[k])
             precision, drift = 1.0 / work.sd[k] ** 2, _drift(position[stage.variance] - stage.anchor)[0]
         target = nu if stage.kind == _LEVELS else work.inner
         jacobian, noise = repeat(0.0), position
         if stage.skewed:
             noise = work.noise
             for i in range(start, end, LANES):
-                z, skew = load(position, i), load(map.skew, i)
+                z, skew = load(position, i), load(transform.skew, i)
                 square = 1.0 + z * z
                 inverse = 1.0 / sqrt(square)
                 slope = 1.0 + skew * z * inverse
@@ -146,8 +160,8 @@ def generate(map: Transform, work: Workspace, position: Floats, with_value: bool
                 if with_value:
                     jacobian += log(slope)
         for i in range(start, end, LANES):
-            scale = 1.0 / sqrt(load(map.information, i) + load(map.prior_weight, i) * precision)
-            shift = scale * (load(linear, i) + load(map.linear_drift, i) * drift)
+            scale = 1.0 / sqrt(load(transform.information, i) + load(transform.prior_weight, i) * precision)
+            shift = scale * (load(linear, i) + load(transform.linear_drift, i) * drift)
             store(work.scale, i, scale)
             store(linear, i, shift)
             store(target, i, scale * (shift + load(noise, i)))
@@ -156,27 +170,31 @@ def generate(map: Transform, work: Workspace, position: Floats, with_value: bool
         value += total(jacobian)
 
         if stage.kind == _TRIANGULAR:
-            solve(map.regions, stage.first_column, stage.last_column, drift, work.inner)
+            solve(transform.regions, stage.first_column, stage.last_column, drift, work.inner)
             copy(work.inner[start:end], nu[start:end])
         elif stage.kind == _ROTATED:
             for i in range(start, end, LANES):
                 store(nu, i, repeat(0.0))
-            multiply(map.panels, 2 * k + 1, work.inner, nu)
+            multiply(transform.panels, 2 * k + 1, work.inner, nu)
         if stage.last_component > stage.first_component:
-            value += constrain(map.regions, stage.first_component, stage.last_component, nu, work.totals)
+            value += constrain(
+                transform.regions, stage.first_component, stage.last_component, nu, work.totals
+            )
     return value
 
 
 @hot_kernel
-def pull_back(map: Transform, work: Workspace, position: Floats, gradient: Floats, with_value: bool) -> float:
+def pull_back(
+    transform: Transform, work: Workspace, position: Floats, gradient: Floats, with_value: bool
+) -> float:
     """Add the priors to the likelihood's gradient in work.pull, and carry it all back to the position.
 
     Returns the log prior.
     """
     nu, pull = work.nu, work.pull
     value = 0.0
-    for k in range(len(map.stages) - 1, -1, -1):
-        stage = map.stages[k]
+    for k in range(len(transform.stages) - 1, -1, -1):
+        stage = transform.stages[k]
         start, end = stage.start, stage.start + stage.stride * stage.width
         if stage.width > 1:
             value += slopes.pull_back(
@@ -184,17 +202,21 @@ def pull_back(map: Transform, work: Workspace, position: Floats, gradient: Float
                 position, work.linear, nu, pull, gradient, work.scratch,
             )  # fmt: skip
             value += matrix_prior(
-                position[stage.variance :], map.forms[k], stage.width, stage.levels, work.matrices[k],
+                position[stage.variance :], transform.forms[k], stage.width, stage.levels, work.matrices[k],
                 gradient[stage.variance :], with_value,
             )  # fmt: skip
         else:
-            precision, drift, drift_slope, drift_pull = map.beta_precision, 0.0, 0.0, 0.0
+            precision, drift, drift_slope, drift_pull = transform.beta_precision, 0.0, 0.0, 0.0
             if stage.variance >= 0:
                 precision = 1.0 / work.sd[k] ** 2
                 drift, drift_slope = _drift(position[stage.variance] - stage.anchor)
             if stage.last_edge > stage.first_edge:
-                squares = roughness(map.regions.edges[stage.first_edge : stage.last_edge], precision, nu, pull)
-                constrain_back(map.regions, stage.first_component, stage.last_component, pull, work.totals)
+                squares = roughness(
+                    transform.regions.edges[stage.first_edge : stage.last_edge], precision, nu, pull
+                )
+                constrain_back(
+                    transform.regions, stage.first_component, stage.last_component, pull, work.totals
+                )
             else:
                 sums = repeat(0.0)
                 for i in range(start, end, LANES):
@@ -205,12 +227,14 @@ def pull_back(map: Transform, work: Workspace, position: Floats, gradient: Float
 
             source = pull
             if stage.kind == _TRIANGULAR:
-                drift_pull = solve_back(map.regions, stage.first_column, stage.last_column, drift, work.inner, pull)
+                drift_pull = solve_back(
+                    transform.regions, stage.first_column, stage.last_column, drift, work.inner, pull
+                )
             elif stage.kind == _ROTATED:
                 source = work.inner_pull
                 for i in range(start, end, LANES):
                     store(source, i, repeat(0.0))
-                multiply_transposed(map.panels, 2 * k + 1, pull, source)
+                multiply_transposed(transform.panels, 2 * k + 1, pull, source)
 
             through_scale, through_drift = repeat(0.0), repeat(0.0)
             noise = work.noise if stage.skewed else position
@@ -219,22 +243,26 @@ def pull_back(map: Transform, work: Workspace, position: Floats, gradient: Float
                 z_pull = load(source, i) * scale
                 store(gradient, i, z_pull)
                 store(pull, i, z_pull * scale)
-                through_drift += z_pull * scale * load(map.linear_drift, i)
+                through_drift += z_pull * scale * load(transform.linear_drift, i)
                 stretch = z_pull * (load(work.linear, i) + 0.5 * load(noise, i)) + 0.5
-                through_scale += load(map.prior_weight, i) * scale * scale * stretch
+                through_scale += load(transform.prior_weight, i) * scale * scale * stretch
             if stage.skewed:
                 for i in range(start, end, LANES):
-                    store(gradient, i, load(gradient, i) * load(work.noise_slope, i) + load(work.noise_pull, i))
+                    store(
+                        gradient, i, load(gradient, i) * load(work.noise_slope, i) + load(work.noise_pull, i)
+                    )
             if stage.variance >= 0:
                 precision_pull = -total(through_scale) - 0.5 * squares
-                prior, slope = scalar_prior(work.sd[k], map.forms[k], stage.levels, precision_pull, with_value)
+                prior, slope = scalar_prior(
+                    work.sd[k], transform.forms[k], stage.levels, precision_pull, with_value
+                )
                 gradient[stage.variance] = slope + (drift_pull + total(through_drift)) * drift_slope
                 value += prior
 
-        multiply_transposed(map.panels, 2 * k, pull, pull)
-        if map.sparse_ends[end] > map.sparse_ends[start]:
+        multiply_transposed(transform.panels, 2 * k, pull, pull)
+        if transform.sparse_ends[end] > transform.sparse_ends[start]:
             for i in range(np.uint64(start), np.uint64(end)):
                 here = pull[i]
-                for entry in range(map.sparse_ends[i], map.sparse_ends[i + np.uint64(1)]):
-                    pull[map.sparse_columns[entry]] += map.sparse_values[entry] * here
+                for entry in range(transform.sparse_ends[i], transform.sparse_ends[i + np.uint64(1)]):
+                    pull[transform.sparse_columns[entry]] += transform.sparse_values[entry] * here
     return value

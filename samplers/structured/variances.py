@@ -36,7 +36,9 @@ def _sd_prior(sd: float, form: Floats, levels: int, weight: float, with_value: b
 
 
 @inlined
-def scalar_prior(sd: float, form: Floats, levels: int, precision_pull: float, with_value: bool) -> tuple[float, float]:
+def scalar_prior(
+    sd: float, form: Floats, levels: int, precision_pull: float, with_value: bool
+) -> tuple[float, float]:
     """A scalar term's log prior, and its coordinate's whole gradient given the gradient in 1 / sd^2."""
     value, slope = _sd_prior(sd, form, levels, 1.0, with_value)
     return value, (slope - 2.0 * precision_pull / (sd * sd)) * (1.0 - sd / form[_UPPER])
@@ -97,7 +99,9 @@ def matrix_prior(
             work[_FACTOR_PULL, i, j] = -inner
 
     for i in range(width):
-        later = work[_FACTOR_PULL, i, i] * work[_FACTOR, i, i]  # the gradient in the log scale of the row's rest
+        later = (
+            work[_FACTOR_PULL, i, i] * work[_FACTOR, i, i]
+        )  # the gradient in the log scale of the row's rest
         rest = work[_FACTOR, i, i] ** 2
         for j in range(i - 1, -1, -1):
             entry, before = work[_FACTOR, i, j], rest

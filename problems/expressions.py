@@ -33,7 +33,7 @@ def evaluate(node: Node, table: Table) -> Floats:
         inputs = ", ".join(
             f"{name} is {table.numbers(name)[row]:g}" for name in dict.fromkeys(node.variables())
         )
-        more = f" ({len(bad) - 1:,} more rows too)" if len(bad) > 1 else ""
+        more = f" ({len(bad):,} such rows in all)" if len(bad) > 1 else ""
         raise InputError(
             f"{node} is not a finite number at {table.where(row)}{inputs and ', where '}{inputs}{more}."
         )

@@ -77,7 +77,7 @@ class Case:
         }
         eta = 0.3 + sum(values for term, values in parts.items() if term in self.terms)
         columns = {"g": g, "h": h, "c": c, "region": region, "x": x, "z": z, "n": n, "exposure": exposure}
-        return Table.from_columns(columns | {"y": family.simulate(rng, np.asarray(eta), 1.0 * n)})
+        return Table.from_columns(columns | {"y": family.simulate(rng, np.asarray(eta), n.astype(float))})
 
 
 _OFFSET = "offset(log(exposure))"

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from problems.arrays import AnyArray
 from problems.model import Model
 from problems.posterior import Posterior
 
@@ -30,7 +31,7 @@ def _log_likelihood(model: Model) -> Callable[[jax.Array], jax.Array]:
         return lambda eta: (y * eta - jnp.exp(eta)).sum()
     single = bool(np.all(trials == 1))
 
-    def value_and_residual(eta: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def value_and_residual(eta: AnyArray) -> tuple[AnyArray, AnyArray]:
         odds = jnp.exp(-jnp.abs(eta))  # of the less likely outcome
         mean = jnp.where(eta > 0, 1.0, odds) / (1 + odds)
         if single:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from problems import covariance, priors
-from problems.arrays import Floats
+from problems.arrays import AnyArray, Floats
 from problems.model import Model, Parameters
 from samplers.jags.script import Script
 
@@ -123,5 +123,5 @@ def _add_inverse(script: Script, lower: str, inverse: str, width: int) -> None:
             script.add(f"{inverse}[{column}, {row}] <- 0")
 
 
-def _symmetric(matrix: Floats) -> Floats:
+def _symmetric(matrix: AnyArray) -> Floats:
     return (matrix + matrix.T) / 2

@@ -215,8 +215,8 @@ PAIRS = {
     "nuts_blackjax": (BlackjaxNuts(), direct_blackjax, "noncentered", 300),
     "nuts_nutpie": (NutpieNuts(), direct_nutpie, "noncentered", 500),
     "nuts_pymc": (PymcNuts(), direct_pymc, "noncentered", 100),
-    "jags": (Jags(), lambda job: direct_jags(job, True), "none", 150),
-    "jags_without_glm": (Jags(glm=False), lambda job: direct_jags(job, False), "none", 100),
+    "jags": (Jags(), lambda job: direct_jags(job, True), "none", 500),
+    "jags_without_glm": (Jags(glm=False), lambda job: direct_jags(job, False), "none", 500),
 }
 
 

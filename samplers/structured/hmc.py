@@ -167,14 +167,15 @@ def transitions(
         _advance(metric, state, 0.5 * step, 0.0)
 
         error = _kinetic(state) - proposed - energy
-        chance = math.exp(min(0.0, -error)) if math.isfinite(error) else 0.0
+        finite = abs(error) < np.inf  # math.isfinite tests x - x, which reordering may cancel
+        chance = math.exp(min(0.0, -error)) if finite else 0.0
         if uniforms[t, 1] < chance:
             density = proposed
             copy(state.proposal, state.position)
             copy(state.proposal_gradient, state.gradient)
             _remember(target, state)
         tally.gradients += steps
-        tally.divergences += not (math.isfinite(error) and error < DIVERGENCE)
+        tally.divergences += not (finite and error < DIVERGENCE)
         tally.accepted += chance
         tally.done += 1
         if settings.target_accept:  # Robbins-Monro, on the log of the step size

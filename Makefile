@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+RESULTS ?= results
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: install bench test test-slow lint benchmarks speed references
+
+install: $(READY)
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+bench: $(READY)
+	$(BIN)/glmmbench run -m study=quick results=$(RESULTS)/quick
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-slow: $(READY)
+	$(BIN)/pytest -n 2 -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The next two time things: run nothing else meanwhile.
+benchmarks: $(READY)
+	$(BIN)/pytest tests/benchmarks --benchmark-enable --benchmark-only --benchmark-columns=min,median,rounds
+	$(BIN)/python tests/benchmarks/library_overhead.py
+
+speed: $(READY)
+	$(BIN)/glmmbench run -m study=speed results=$(RESULTS)/speed
+
+references: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -P -m bench.references $(ARGS)

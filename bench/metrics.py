@@ -37,7 +37,7 @@ def _summary(draws: Floats) -> Summary:
     if np.isfinite(draws).all() and np.ptp(draws, axis=1).min() > 0:
         summary |= {
             "mcse": array_stats.mcse(draws, method="mean"),
-            "mcse_sd": array_stats.mcse(draws, method="sd"),
+            "mcse_sd": _error_of_sd(draws),
             "mcse_q025": array_stats.mcse(draws, method="quantile", prob=0.025),
             "mcse_q975": array_stats.mcse(draws, method="quantile", prob=0.975),
             "ess_bulk": array_stats.ess(draws, method="bulk"),
@@ -45,6 +45,12 @@ def _summary(draws: Floats) -> Summary:
             "rhat": array_stats.rhat(draws, method="rank") if len(draws) > 1 else np.nan,
         }
     return {key: float(value) for key, value in summary.items()}
+
+
+def _error_of_sd(draws: Floats) -> float:
+    """arviz-stats 0.8 takes the ESS of the draws here, not of their squares, which flatters antithetic chains."""
+    squares = (draws - draws.mean()) ** 2
+    return float(np.sqrt(squares.var() / (4 * squares.mean() * effective_size_of_mean(squares))))
 
 
 def effective_size_of_mean(draws: Floats) -> float:

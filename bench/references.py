@@ -32,7 +32,7 @@ LEAST_CONFIRMING_ESS = 1_000
 APPLICATIONS = ("indonesia", "caregiver_stress", "cape_cod")
 OTHER_PAPER_PRIORS = ("ig_0.001", "ig_0.1", "half_cauchy_12", "half_cauchy_25", "uniform_100")
 
-_CONFIRMER = "nuts_numpyro"
+_MANY_ROWS = 5_000  # beyond this, a low-rank metric repays nutpie's longer compilation
 _SEED = 2006
 _VARIANTS = {"family": "poisson", "kernel": "thin_plate"}
 
@@ -69,9 +69,10 @@ def wanted() -> Iterator[Wanted]:
     yield from (Wanted(problem, {}, prior) for problem in APPLICATIONS for prior in OTHER_PAPER_PRIORS)
 
 
-def _sample_until(name: str, model: Model, budget: Budget, least: dict[str, int], seconds: float) -> Sample:
+def _sample_until(
+    name: str, model: Model, budget: Budget, least: dict[str, int], seconds: float, **options: Any
+) -> Sample:
     """Sample for longer until the run converges with `least` of each kind of ESS, or time would run out."""
-    options: dict[str, Any] = {}
     deadline = time.monotonic() + seconds
     while True:
         job = Job(model, budget, _SEED)
@@ -87,8 +88,8 @@ def _sample_until(name: str, model: Model, budget: Budget, least: dict[str, int]
         if not faults or time.monotonic() + cost > deadline:
             provenance = {"sampler": name, **options, **asdict(budget), "seed": _SEED}
             return Sample(values, summaries, faults, provenance | {"divergences": draws.divergences})
-        if divergent > MAX_DIVERGENT and name == _CONFIRMER:
-            options = {"target_accept": 0.995 if options else 0.99}
+        if divergent > MAX_DIVERGENT and name != "structured":
+            options["target_accept"] = 0.995 if "target_accept" in options else 0.99
         budget = replace(budget, draws=math.ceil(budget.draws * growth))
 
 
@@ -99,12 +100,15 @@ def make_reference(model: Model, seconds: float) -> dict[str, Any]:
     if own.faults:
         raise RuntimeError(f"structured did not converge: {'; '.join(own.faults)}")
     budget = Budget(4, 400, 1200, stored_effects=1)
-    other = _sample_until(_CONFIRMER, model, budget, {"ess_bulk": LEAST_CONFIRMING_ESS}, seconds)
+    nuts, options = (
+        ("nuts_nutpie", {"metric": "low_rank"}) if model.rows > _MANY_ROWS else ("nuts_numpyro", {})
+    )
+    other = _sample_until(nuts, model, budget, {"ess_bulk": LEAST_CONFIRMING_ESS}, seconds, **options)
     confirmation = other.provenance | {"ess_bulk": slowest(other.summaries)[1], "faults": other.faults}
     if not other.faults:
         gap = largest_gap(other.values, other.summaries, own.summaries)
         if gap.errors > gap.limit:
-            raise RuntimeError(f"{_CONFIRMER} disagrees with structured: {gap}")
+            raise RuntimeError(f"{nuts} disagrees with structured: {gap}")
         confirmation["largest_gap"] = gap.errors
     return {
         "fingerprint": model.fingerprint,

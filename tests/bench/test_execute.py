@@ -58,7 +58,7 @@ def test_time_outside_the_clock_is_setup_but_ignoring_the_clock_gains_nothing():
 
 
 def test_converged_noise_is_wrong_where_there_is_a_reference():
-    record = execute(*prepared("problem=epilepsy")).record
+    record = execute(*prepared("problem=epilepsy", "prior=ig_0.01")).record
     assert record["status"] == "wrong"
     assert min(record["reference"]["distance"], record["reference"]["gap"]) > 3
 

@@ -32,8 +32,16 @@ def verdict(values, divergent=None):
     return judge(values, summarise(values), divergent, REFERENCE)
 
 
-def test_correct_runs_pass():
-    assert {verdict(chains(seed)).status for seed in range(40)} == {"ok"}
+@pytest.mark.parametrize("correlation", [0.6, -0.8])
+def test_correct_runs_pass(correlation):
+    assert {verdict(chains(seed, correlation)).status for seed in range(25)} == {"ok"}
+
+
+def test_the_error_of_an_sd_follows_the_squares_of_an_antithetic_chain():
+    """The squares of a normal AR(1) chain are AR(1) with the squared correlation."""
+    expected = math.sqrt((1 + 0.64) / (1 - 0.64) / (2 * 100_000))
+    errors = [summarise(chains(seed, -0.8, (4, 25_000)))["x"]["mcse_sd"] for seed in range(5)]
+    assert abs(np.mean(errors) - expected) < 5 * stats.sem(errors)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from bench.plan import plan, settle
 from bench.store import Store
 from bench.supervisor import work_through
 from problems.build import build_model
-from problems.catalog import builtin_problem
+from problems.catalog import builtin_priors, builtin_problem
 from reports.records import load_runs
 from samplers.registry import load_sampler
 
@@ -187,7 +187,7 @@ def test_an_edited_adapter_supersedes_its_old_runs_until_the_edit_is_undone(tmp_
 def test_draws_do_not_depend_on_the_launcher(launcher, tmp_path):
     results = tmp_path / "résultats, 'a=b'"
     assert main(["run", "-m", *SMALL, "seed=3,1,2", f"hydra/launcher={launcher}", f"results={results}"]) == 0
-    model = build_model(builtin_problem("example1"))
+    model = build_model(builtin_problem("example1"), builtin_priors("half_t"))
     for task in tasks_of(*SMALL, "seed=1,2,3"):
         expected = execute(task.run, model, load_sampler(SCRIPTED)).record["parameters"]
         assert Store(results).read(task.run.id)["parameters"] == expected

@@ -67,16 +67,16 @@ def compilation_clock():
 def test_agrees_with_the_reference_and_compiles_only_in_setup(adapter):
     shares = []
     with compilation_clock() as clock:
-        job = Job(epilepsy(), Budget(2, WARMUP, 1250), 1, "hierarchical", clock=clock, progress=shares.append)
+        job = Job(epilepsy(), Budget(2, WARMUP, 2000), 1, "hierarchical", clock=clock, progress=shares.append)
         draws = adapter().sample(job)
     assert clock.seconds["setup"] > 0
     assert (clock.seconds["warmup"], clock.seconds["sampling"]) == (0, 0)
     assert clock.apportioned == (adapter is NutpieNuts)
-    assert shares == pytest.approx([0.2, 0.4, 0.5, 0.7, 0.9, 1])
-    assert draws.parameters.beta.shape == (2, 1250, 5)
+    assert shares == pytest.approx(np.arange(1, 9) / 8)
+    assert draws.parameters.beta.shape == (2, 2000, 5)
     assert not np.array_equal(*draws.parameters.sd)
     assert draws.divergences == 0
-    assert draws.evaluations["gradient"] > 3 * 2 * (WARMUP + 1250)
+    assert draws.evaluations["gradient"] > 3 * 2 * (WARMUP + 2000)
     assert_agrees(epilepsy(), draws)
 
 

@@ -13,7 +13,8 @@ from bench.overrides import read_request
 from bench.resolve import resolve
 
 SCRIPTED = Path(__file__).parents[1] / "bench" / "adapters" / "scripted.py"
-SMALL = ("problem=example1", f"sampler={SCRIPTED}", "budget.draws=500")
+# Its draws are noise, so it gets a prior that has no reference.
+SMALL = ("problem=example1", "prior=half_t", f"sampler={SCRIPTED}", "budget.draws=500")
 COMMAND = (sys.executable, "-P", "-c", "import sys; from bench.cli import main; sys.exit(main())")
 
 

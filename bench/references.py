@@ -12,16 +12,18 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from rich.progress import track
 
 from bench.gate import MAX_DIVERGENT, convergence_faults, largest_gap
 from bench.metrics import Summary, slowest, summarise
 from bench.records import versions
-from problems.arrays import Floats
+from problems.arrays import AnyArray, Floats
 from problems.build import build_model
 from problems.catalog import builtin_names, builtin_priors, builtin_problem, builtin_settings
 from problems.headline import headline
-from problems.model import Model
+from problems.model import Model, Parameters
+from problems.posterior import Posterior
 from problems.references import FOLDER
 from samplers.interface import Budget, Draws, Job
 from samplers.registry import load_sampler
@@ -32,7 +34,8 @@ LEAST_CONFIRMING_ESS = 1_000
 APPLICATIONS = ("indonesia", "caregiver_stress", "cape_cod")
 OTHER_PAPER_PRIORS = ("ig_0.001", "ig_0.1", "half_cauchy_12", "half_cauchy_25", "uniform_100")
 
-_MANY_ROWS = 5_000  # beyond this, a low-rank metric repays nutpie's longer compilation
+_CONFIRMER = "nuts_numpyro"
+_MANY_ROWS = 5_000  # beyond this, NUTS needs `_Whitened` to finish in a few minutes
 _SEED = 2006
 _VARIANTS = {"family": "poisson", "kernel": "thin_plate"}
 
@@ -55,6 +58,38 @@ class Sample(NamedTuple):
     summaries: dict[str, Summary]
     faults: list[str]
     provenance: dict[str, Any]
+    draws: Draws
+
+
+class _Whitened(Posterior):
+    """The plain density under a fixed linear map that whitens some draws: in effect, a dense metric.
+
+    Wrong draws would slow NUTS down, and could not change what it converges to.
+    """
+
+    def __init__(self, model: Model, draws: Draws) -> None:
+        super().__init__(model)
+        positions = super().unconstrain(draws.joint(model)).reshape(-1, self.size)
+        self._centre, self._root = positions.mean(axis=0), np.linalg.cholesky(np.cov(positions.T))
+
+    def _plain(self, position: AnyArray, xp: Any = np) -> AnyArray:
+        return self._centre + xp.matmul(position, self._root.T)
+
+    def linear_predictor(self, position: AnyArray, xp: Any = np) -> AnyArray:
+        return super().linear_predictor(self._plain(position, xp), xp)
+
+    def log_prior(self, position: AnyArray, xp: Any = np) -> AnyArray:
+        return super().log_prior(self._plain(position, xp), xp)
+
+    def constrain(self, positions: Floats) -> Parameters:
+        return super().constrain(self._plain(positions))
+
+
+class _WhitenedJob(Job):
+    """Far from the draws the map is no help, so chains start from the normal that it implies."""
+
+    def start_position(self, chain: int) -> Floats:
+        return self.rng(chain).standard_normal(self.posterior.size)
 
 
 def wanted() -> Iterator[Wanted]:
@@ -70,12 +105,20 @@ def wanted() -> Iterator[Wanted]:
 
 
 def _sample_until(
-    name: str, model: Model, budget: Budget, least: dict[str, int], seconds: float, **options: Any
+    name: str,
+    model: Model,
+    budget: Budget,
+    least: dict[str, int],
+    seconds: float,
+    posterior: Posterior | None = None,
 ) -> Sample:
     """Sample for longer until the run converges with `least` of each kind of ESS, or time would run out."""
+    options: dict[str, Any] = {}
     deadline = time.monotonic() + seconds
     while True:
-        job = Job(model, budget, _SEED)
+        job = (Job if posterior is None else _WhitenedJob)(model, budget, _SEED)
+        if posterior is not None:
+            job.posterior = posterior
         draws = load_sampler(name, **options).sample(job)
         assert isinstance(draws, Draws)
         values = headline(model, draws.parameters)
@@ -87,7 +130,7 @@ def _sample_until(
         cost = growth * (job.clock.seconds["warmup"] + job.clock.seconds["sampling"])
         if not faults or time.monotonic() + cost > deadline:
             provenance = {"sampler": name, **options, **asdict(budget), "seed": _SEED}
-            return Sample(values, summaries, faults, provenance | {"divergences": draws.divergences})
+            return Sample(values, summaries, faults, provenance | {"divergences": draws.divergences}, draws)
         if divergent > MAX_DIVERGENT and name != "structured":
             options["target_accept"] = 0.995 if "target_accept" in options else 0.99
         budget = replace(budget, draws=math.ceil(budget.draws * growth))
@@ -96,19 +139,21 @@ def _sample_until(
 def make_reference(model: Model, seconds: float) -> dict[str, Any]:
     """A reference's record. It is unconfirmed if NUTS does not converge in about `seconds`."""
     enough = dict.fromkeys(("ess_bulk", "ess_tail"), LEAST_ESS)
-    own = _sample_until("structured", model, Budget(4, 1000, 8000, stored_effects=1), enough, 600)
+    large = model.rows > _MANY_ROWS
+    own = _sample_until(
+        "structured", model, Budget(4, 1000, 8000, stored_effects=4_000_000 if large else 1), enough, 600
+    )
     if own.faults:
         raise RuntimeError(f"structured did not converge: {'; '.join(own.faults)}")
-    budget = Budget(4, 400, 1200, stored_effects=1)
-    nuts, options = (
-        ("nuts_nutpie", {"metric": "low_rank"}) if model.rows > _MANY_ROWS else ("nuts_numpyro", {})
-    )
-    other = _sample_until(nuts, model, budget, {"ess_bulk": LEAST_CONFIRMING_ESS}, seconds, **options)
+    budget = Budget(4, 150, 800, stored_effects=1) if large else Budget(4, 400, 1200, stored_effects=1)
+    whitened = _Whitened(model, own.draws) if large else None
+    other = _sample_until(_CONFIRMER, model, budget, {"ess_bulk": LEAST_CONFIRMING_ESS}, seconds, whitened)
     confirmation = other.provenance | {"ess_bulk": slowest(other.summaries)[1], "faults": other.faults}
+    confirmation |= {"whitened": True} if large else {}
     if not other.faults:
         gap = largest_gap(other.values, other.summaries, own.summaries)
         if gap.errors > gap.limit:
-            raise RuntimeError(f"{nuts} disagrees with structured: {gap}")
+            raise RuntimeError(f"{_CONFIRMER} disagrees with structured: {gap}")
         confirmation["largest_gap"] = gap.errors
     return {
         "fingerprint": model.fingerprint,

@@ -1,0 +1,23 @@
+name: speed
+description: the structured sampler against each problem's fastest NUTS, as found by nuts_search
+shared:
+  seed: [1, 2, 3]
+  budget.chains: 2
+  keep_draws: false
+grids:
+  - problem: [indonesia, toenail, epilepsy, contraception, ny_leukemia]
+    sampler: structured
+  - {problem: indonesia, sampler: nuts_numpyro, sampler.target_accept: 0.9}
+  - {problem: toenail, sampler: nuts_numpyro}
+  - {problem: epilepsy, sampler: nuts_nutpie, centering: hierarchical}
+  - {problem: contraception, sampler: nuts_blackjax}
+  - {problem: ny_leukemia, sampler: nuts_nutpie}
+  - {problem: grouseticks, sampler: [structured, nuts_nutpie], sampler.target_accept: 0.9, budget.chains: 4}
+  - {problem: verbagg, sampler: [structured, nuts_blackjax], budget.warmup: 400, budget.draws: 1000}
+  # The simulated problems were not searched. They take the library that won on the most similar real ones.
+  - problem: [example1, example2, example3, example4, example5, example6, example7, example8]
+    sampler: [structured, nuts_numpyro]
+    budget.warmup: 500
+    budget.draws: 1250
+  - {problem: cape_cod, sampler: [structured, nuts_nutpie], sampler.target_accept: 0.99}
+  - {problem: caregiver_stress, sampler: [structured, nuts_numpyro], budget.warmup: 300, budget.draws: 750, seed: 1}

@@ -145,7 +145,7 @@ def make_reference(model: Model, seconds: float) -> dict[str, Any]:
     )
     if own.faults:
         raise RuntimeError(f"structured did not converge: {'; '.join(own.faults)}")
-    budget = Budget(4, 150, 800, stored_effects=1) if large else Budget(4, 400, 1200, stored_effects=1)
+    budget = Budget(4, 150, 1100, stored_effects=1) if large else Budget(4, 400, 1200, stored_effects=1)
     whitened = _Whitened(model, own.draws) if large else None
     other = _sample_until(_CONFIRMER, model, budget, {"ess_bulk": LEAST_CONFIRMING_ESS}, seconds, whitened)
     confirmation = other.provenance | {"ess_bulk": slowest(other.summaries)[1], "faults": other.faults}

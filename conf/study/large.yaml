@@ -3,8 +3,8 @@ description: the structured sampler against NUTS on large nested, crossed and IC
 shared:
   sampler: [structured, nuts_numpyro]
   budget.chains: 2
-  budget.warmup: 300
-  budget.draws: 700
+  budget.warmup: 200
+  budget.draws: 500
   keep_draws: false
 grids:
   - {problem: example4, problem.size.outer: 160, problem.size.inner: 10, problem.size.per_group: 3}

@@ -4,8 +4,8 @@ shared:
   problem: [example1, example2, example3, example4, example7]
   sampler: structured
   budget.chains: 2
-  budget.warmup: 400
-  budget.draws: 600
+  budget.warmup: 250
+  budget.draws: 400
   keep_draws: false
 grids:
   - problem.scale: [1, 10, 100]

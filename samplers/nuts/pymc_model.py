@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def pymc_model(posterior: Posterior) -> pm.Model:
                 log_prior = -0.5 * _penalty(block, stored[index])
             else:
                 log_prior = -0.5 * _penalty(block, _divide(factor, _deviations(block, x, moved, values)))
-                log_prior -= block.size * sum(pt.log(row[-1]) for row in factor)
+                log_prior -= block.size * sum(factor.log_diagonal)
             pm.Potential(f"coefficient_prior_{index}", log_prior)
         pm.Potential("fixed_prior", -0.5 / model.beta_sd**2 * pt.sqr(beta).sum())
         pm.Potential("likelihood", _log_likelihood(model, eta))
@@ -93,29 +93,41 @@ def _product(matrix: Floats, vector: Tensor) -> Tensor:
     return pt.dot(np.asfortranarray(matrix), vector)
 
 
-def _covariance(free_sd: list[Tensor], free_cor: list[Tensor], form: PriorForm) -> tuple[list[Any], Tensor]:
-    """The rows of the Cholesky factor and the log prior, in the coordinates of `problems.covariance`."""
-    width, coordinates = len(free_sd), iter(free_cor)
-    rows: list[list[Tensor]] = [[] for _ in range(width)]  # of the correlation matrix's factor
-    left = [pt.constant(1.0, dtype="float64")] * width
-    for column in range(width):
-        rows[column].append(left[column])
-        for row in range(column + 1, width):
-            free = next(coordinates)
-            rows[row].append(left[row] * pt.tanh(free))
-            left[row] = left[row] / pt.cosh(free)
+class _Factor(NamedTuple):
+    """A lower triangular matrix, as scalars.
 
-    powers = covariance.correlation_powers(form, width)
-    total = sum(-2 * power * pt.log(pt.cosh(free)) for power, free in zip(powers, free_cor, strict=True))
-    factor = []
-    for index, free in enumerate(free_sd):
-        log_sd = free if np.isinf(form.upper) else free - pt.softplus(free - np.log(form.upper))
+    Its diagonal is also kept as logs, so that nothing is divided: PyTensor's rewriting of nested quotients
+    can go on without end.
+    """
+
+    rows: list[list[Tensor]]
+    log_diagonal: list[Tensor]
+
+
+def _covariance(free_sd: list[Tensor], free_cor: list[Tensor], form: PriorForm) -> tuple[_Factor, Tensor]:
+    """The Cholesky factor and the log prior, in the coordinates of `problems.covariance`."""
+    width = len(free_sd)
+    log_sds = [t if np.isinf(form.upper) else t - pt.softplus(t - np.log(form.upper)) for t in free_sd]
+    factor, total = _Factor([[] for _ in range(width)], list(log_sds)), pt.constant(0.0, dtype="float64")
+    coordinates = zip(free_cor, covariance.correlation_powers(form, width), strict=True)
+    for column in range(width):
+        factor.rows[column].append(pt.exp(factor.log_diagonal[column]))
+        for row in range(column + 1, width):
+            free, power = next(coordinates)
+            log_cosh = pt.log(pt.cosh(free))
+            factor.rows[row].append(pt.exp(factor.log_diagonal[row]) * pt.tanh(free))
+            factor.log_diagonal[row] -= log_cosh
+            total -= 2 * power * log_cosh
+
+    for index, (free, log_sd) in enumerate(zip(free_sd, log_sds, strict=True)):
         sd = pt.exp(log_sd)
-        factor.append([sd * entry for entry in rows[index]])
         total += np.float64(2 - form.power) * log_sd - free
-        if form.inverse_square:
-            weight = sum(pt.sqr(x) for x in _divide(rows, list(np.eye(width)[index]))) if form.log_det else 1
-            total -= np.float64(form.inverse_square) * weight * pt.exp(-2 * log_sd)
+        if form.log_det:  # the diagonal entry of the inverse covariance matrix
+            corner = _Factor([row[index:] for row in factor.rows[index:]], factor.log_diagonal[index:])
+            inverse = _divide(corner, list(np.eye(width - index)[0]))
+            total -= np.float64(form.inverse_square) * sum(pt.sqr(x) for x in inverse)
+        elif form.inverse_square:
+            total -= np.float64(form.inverse_square) * pt.exp(-2 * log_sd)
         if form.square or form.linear:
             total -= (np.float64(form.square) * sd + np.float64(form.linear)) * sd
         if form.t_weight:
@@ -123,17 +135,16 @@ def _covariance(free_sd: list[Tensor], free_cor: list[Tensor], form: PriorForm) 
     return factor, total
 
 
-def _multiply(factor: list[Any], x: list[Tensor]) -> list[Tensor]:
-    return [sum(entry * column for entry, column in zip(row, x, strict=False)) for row in factor]
+def _multiply(factor: _Factor, x: list[Tensor]) -> list[Tensor]:
+    return [sum(entry * column for entry, column in zip(row, x, strict=False)) for row in factor.rows]
 
 
-def _divide(factor: list[Any], x: list[Tensor]) -> list[Tensor]:
+def _divide(factor: _Factor, x: list[Tensor]) -> list[Tensor]:
     """The inverse of `_multiply`, by forward substitution."""
     white: list[Tensor] = []
-    for row, column in zip(factor, x, strict=True):
-        white.append(
-            (column - sum(entry * known for entry, known in zip(row, white, strict=False))) / row[-1]
-        )
+    for row, log_diagonal, column in zip(*factor, x, strict=True):
+        rest = column - sum(entry * known for entry, known in zip(row, white, strict=False))
+        white.append(rest * pt.exp(-log_diagonal))
     return white
 
 

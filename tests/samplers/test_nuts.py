@@ -184,3 +184,11 @@ def test_importing_an_adapter_imports_no_library():
         f"import sys, {modules}; print(*{{'jax', 'pymc', 'pytensor', 'nutpie', 'numba'}} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split() == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("centering", ["hierarchical", "noncentered"])
+def test_nutpie_compiles_correlated_slopes_under_an_inverse_wishart_prior(centering):
+    """PyTensor's rewriting does not end on this model if the density is written with quotients."""
+    job = Job(small_model("slopes", "inverse_wishart"), Budget(1, 20, 10), centering=centering)
+    assert np.isfinite(NutpieNuts().sample(job).parameters.cor).all()

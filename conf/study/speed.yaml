@@ -19,5 +19,6 @@ grids:
     sampler: [structured, nuts_numpyro]
     budget.warmup: 500
     budget.draws: 1250
-  - {problem: cape_cod, sampler: [structured, nuts_nutpie], sampler.target_accept: 0.99}
+    seed: [1, 2]
+  - {problem: cape_cod, sampler: [structured, nuts_nutpie], sampler.target_accept: 0.99, seed: [1, 2]}
   - {problem: caregiver_stress, sampler: [structured, nuts_numpyro], budget.warmup: 300, budget.draws: 750, seed: 1}

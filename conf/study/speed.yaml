@@ -19,6 +19,5 @@ grids:
     sampler: [structured, nuts_numpyro]
     budget.warmup: 500
     budget.draws: 1250
-    seed: [1, 2]
-  - {problem: cape_cod, sampler: [structured, nuts_nutpie], sampler.target_accept: 0.99, seed: [1, 2]}
-  - {problem: caregiver_stress, sampler: [structured, nuts_numpyro], budget.warmup: 300, budget.draws: 750, seed: 1}
+  - {problem: cape_cod, sampler: [structured, nuts_nutpie], sampler.target_accept: 0.99}
+  - {problem: caregiver_stress, sampler: [structured, nuts_numpyro], budget.warmup: 300, budget.draws: 750}

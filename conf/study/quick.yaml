@@ -1,11 +1,18 @@
 name: quick
 description: a first look at the samplers, priors and centerings on two real data sets
 shared:
-  problem: [indonesia, epilepsy]
-  sampler: [gibbs, ars, slice, nuts_numpyro, structured, pql]
   budget: converge
-  budget.lengthen: 15 # no attempt is planned to sample for longer, in seconds
+  budget.lengthen: 10 # no attempt is planned to sample for longer, in seconds
 grids:
-  - prior: [ig_0.01, half_cauchy_25]
+  - problem: [indonesia, epilepsy]
+    sampler: [structured, nuts_numpyro, pql]
+    prior: [ig_0.01, half_cauchy_25]
   - problem: epilepsy
+    sampler: [gibbs, ars, slice]
     centering: [none, hierarchical, noncentered]
+  # They need several minutes to converge here, so this only shows how far behind they are.
+  - problem: indonesia
+    sampler: [gibbs, ars, slice]
+    budget.warmup: 300
+    budget.draws: 700
+    budget.lengthen: false

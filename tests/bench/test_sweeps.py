@@ -62,7 +62,7 @@ def test_each_fault_costs_its_own_run_alone(tmp_path, capsys, monkeypatch):
     )
     (tmp_path / "problems.py").write_text("raise SystemExit('the working directory is on the path')")
     monkeypatch.chdir(tmp_path)
-    words = ["run", "-m", "study=study.yaml", *SMALL[:2], f"sampler.witness={tmp_path}"]
+    words = ["run", "-m", "study=study.yaml", *SMALL[:3], f"sampler.witness={tmp_path}"]
     assert main(words) == 1
     assert "[10/10 done, 8 failed]" in capsys.readouterr().err
 

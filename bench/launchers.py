@@ -32,10 +32,10 @@ class Launcher:
     on_cluster: bool = False
     has_time_limit: bool = False  # and the user has not set it
 
-    def launch(self, tasks: list[Task], store: Store) -> None:
+    def launch(self, tasks: list[Task], store: Store, warden: Warden) -> None:
         """Return when every run is stored, or no one is left to make it."""
         if not self.overrides:
-            work_through(tasks, store)
+            work_through(tasks, store, warden)
             return
         (store.work / "sweeps").mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(dir=store.work / "sweeps"))
@@ -50,7 +50,7 @@ class Launcher:
             overrides.append(f"hydra.launcher.timeout_min={minutes}")
         arguments = [str(folder), str(store.root), json.dumps([overrides, jobs, shares])]
         try:
-            with Warden() as warden:
+            with warden:
                 ending = warden.run(__name__, arguments, folder / "log.txt")
         except KeyboardInterrupt:
             if self.on_cluster:

@@ -1,5 +1,6 @@
 """Overrides in Hydra's grammar, and studies, as the grids of a sweep."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -59,7 +60,7 @@ def read_request(words: Sequence[str]) -> Request:
         else:
             typed[key] = Axis(_values(key, text), written != key, typed=True)
     base = {key: Axis([config[key]]) for key in AXES}
-    grids = _study(config["study"]) if config["study"] else [{}]
+    grids = [grid for study in _studies(config["study"]) for grid in _study(study)] or [{}]
     if "budget" in typed:  # a study's adjustments were meant for its own budget
         grids = [{key: axis for key, axis in grid.items() if not key.startswith("budget.")} for grid in grids]
     grids = [base | grid | typed for grid in grids]
@@ -104,6 +105,13 @@ def _sweep(key: str, override: Override) -> list[Any]:
         if len(values) > _MOST_VALUES:
             raise InputError(f"{key} has more than {_MOST_VALUES:,} values.")
     return values
+
+
+def _studies(text: str | None) -> list[str]:
+    """Several studies make one sweep, unless the comma is in a file's name."""
+    if not text:
+        return []
+    return [text] if os.path.isfile(os.path.expanduser(text)) else text.split(",")
 
 
 def _study(name_or_path: str) -> list[Grid]:

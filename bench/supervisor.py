@@ -33,9 +33,9 @@ def is_done(task: Task, store: Store) -> bool:
     return store.stamp(task.run.id) not in (None, task.replaces)
 
 
-def work_through(tasks: Sequence[Task], store: Store) -> None:
+def work_through(tasks: Sequence[Task], store: Store, started: Warden | None = None) -> None:
     """Make each run that no one else has. Those that others are making are waited for at the end."""
-    with Warden() as warden:
+    with started or Warden() as warden:
         busy = []
         for task in tasks:
             try:

@@ -29,7 +29,9 @@ _THREAD_LIMITS = (
     *("NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS", "PJRT_NPROC"),
 )
 _SHARED_IMPORTS = ("bench.worker", "bench.draws_file", "h5netcdf", "h5py")
+_EAGER = "--eager"
 _LOOK_EVERY = 0.05
+_COLLECT_EVERY = 10_000  # new objects
 _LINUX = sys.platform == "linux"
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
@@ -40,12 +42,13 @@ class Ending(NamedTuple):
 
 
 class Warden:
-    """The sweep's handle on a warden."""
+    """The sweep's handle on a warden. An `eager` one starts on its imports before the first request."""
 
-    def __init__(self) -> None:
+    def __init__(self, eager: bool = False) -> None:
+        self._asked = False
         # PYTHONSAFEPATH keeps the working directory off sys.path, here and in every Python that follows.
         environment = os.environ | dict.fromkeys((*_THREAD_LIMITS, "PYTHONSAFEPATH", "PYTHONUNBUFFERED"), "1")
-        pipe, command = subprocess.PIPE, [sys.executable, "-m", __name__]
+        pipe, command = subprocess.PIPE, [sys.executable, "-m", __name__, *[_EAGER] * eager]
         self._process = subprocess.Popen(
             command, 0, None, pipe, pipe, env=environment, start_new_session=True
         )
@@ -54,7 +57,10 @@ class Warden:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._process.communicate()
+        """Returns when it and every run have ended. Leaving it twice is harmless."""
+        if not self._asked:
+            self._process.kill()  # it has no child, and its imports are not worth waiting for
+        self._process.__exit__(None, None, None)
 
     def run(
         self,
@@ -66,6 +72,7 @@ class Warden:
     ) -> Ending:
         """Call the module's `main(*arguments)` in a new process, and wait."""
         assert self._process.stdin and self._process.stdout
+        self._asked = True
         request = {"module": module, "arguments": arguments, "log": str(log), "timeout": timeout}
         with suppress(BrokenPipeError):
             self._process.stdin.write(json.dumps(request | {"cores": cores}).encode() + b"\n")
@@ -82,13 +89,13 @@ def _serve() -> None:
         signal.signal(number, lambda *_: sys.exit(1))
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)  # so that not even a daemon gets away
     everywhere = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    if _LINUX and _EAGER in sys.argv:
+        _import_shared()
     while line := sys.stdin.buffer.readline():
         request = json.loads(line)
         _pin(request["cores"])
         if _forks(request):
-            for module in _SHARED_IMPORTS:
-                importlib.import_module(module)
-            gc.freeze()
+            _import_shared()
         with open(request["log"], "ab") as log:
             child = os.fork()
             if not child:
@@ -102,6 +109,15 @@ def _serve() -> None:
         if ending.code == -signal.SIGTERM:
             time.sleep(1)  # if a scheduler is ending the whole job, this is not the run's failure
         print(json.dumps(ending), flush=True)
+
+
+def _import_shared() -> None:
+    gc.disable()  # imports make little garbage, and looking for it takes a quarter of their time
+    for module in _SHARED_IMPORTS:
+        importlib.import_module(module)
+    gc.freeze()
+    gc.set_threshold(_COLLECT_EVERY)  # likewise for the samplers' own imports
+    gc.enable()
 
 
 def _forks(request: Mapping[str, Any]) -> bool:

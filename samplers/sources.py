@@ -36,8 +36,16 @@ def _file_of(module: str, root: Path) -> Path | None:
     return next((file for file in (path / "__init__.py", Path(f"{path}.py")) if file.is_file()), None)
 
 
+def _statements(block: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. Expressions, which are most of a tree, cannot hold an import statement."""
+    for node in ast.iter_child_nodes(block):
+        if not isinstance(node, ast.expr):
+            yield node
+            yield from _statements(node)
+
+
 def _imports(file: Path, package: str) -> Iterator[str]:
-    for node in ast.walk(ast.parse(file.read_bytes())):
+    for node in _statements(ast.parse(file.read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

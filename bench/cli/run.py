@@ -1,6 +1,8 @@
 """`glmmbench run`."""
 
 import argparse
+import atexit
+import gc
 import signal
 from collections import Counter
 from contextlib import suppress
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from bench.plan import Step
     from bench.records import Record
     from bench.store import Store
+    from bench.warden import Warden
 
 _EXAMPLES = """examples:
   glmmbench run problem=indonesia sampler=ars prior=ig_0.01 centering=hierarchical seed=1
@@ -34,6 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    from bench.warden import Warden
+
+    atexit.register(gc.freeze)  # spares Python's last collection, a third of a second
+    # Its imports take longer than ours and the checking of the runs together, so it starts first.
+    with Warden(eager=not arguments.dry_run) as warden:
+        return _sweep(arguments, warden)
+
+
+def _sweep(arguments: argparse.Namespace, warden: "Warden") -> int:
     from bench.overrides import read_request
 
     request = read_request(arguments.overrides)
@@ -58,7 +70,7 @@ def main(arguments: argparse.Namespace) -> int:
     try:
         if tasks := settle(steps, store):
             with showing_progress(tasks, store, err):
-                launcher.launch(tasks, store)
+                launcher.launch(tasks, store, warden)
     except (KeyboardInterrupt, OSError):
         err.print(_RESUME)
         raise

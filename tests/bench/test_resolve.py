@@ -107,6 +107,14 @@ def test_naming_a_budget_drops_a_studys_adjustments_to_its_own(tmp_path):
     ]
 
 
+def test_several_studies_make_one_sweep_without_repeats(tmp_path):
+    for name, seeds in (("a", [1, 2]), ("b", [2, 3]), ("c,d", [4])):
+        (tmp_path / f"{name}.yaml").write_text(f"shared: {{problem: example1, seed: {seeds}}}\n")
+    both = tasks_of(f"study={tmp_path / 'a.yaml'},{tmp_path / 'b.yaml'}")
+    assert [task.run.config["seed"] for task in both] == [1, 2, 3]
+    assert [task.run.config["seed"] for task in tasks_of(f"study={tmp_path / 'c,d.yaml'}")] == [4]
+
+
 @pytest.mark.parametrize("study", names_in("study"))
 def test_each_study_can_be_read(study):
     assert all(grid["problem"].values for grid in read_request([f"study={study}"]).grids)

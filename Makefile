@@ -4,7 +4,7 @@ RESULTS ?= results
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: install bench test test-slow lint benchmarks speed references
+.PHONY: install bench test test-slow lint benchmarks speed publish references
 
 install: $(READY)
 
@@ -28,13 +28,18 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The next two time things: run nothing else meanwhile.
+# The next three time things: run nothing else meanwhile.
 benchmarks: $(READY)
 	$(BIN)/pytest tests/benchmarks --benchmark-enable --benchmark-only --benchmark-columns=min,median,rounds
 	$(BIN)/python tests/benchmarks/library_overhead.py
 
 speed: $(READY)
 	$(BIN)/glmmbench run -m study=speed results=$(RESULTS)/speed
+
+publish: $(READY)
+	$(BIN)/glmmbench run -m study=speed,samplers,centering,priors,paper,scaling,large,simulation \
+		results=$(RESULTS)/published
+	$(BIN)/glmmbench report $(RESULTS)/published --out reports/published
 
 references: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -P -m bench.references $(ARGS)

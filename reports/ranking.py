@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from reports.estimates import Number, Ratio, geometric_mean, over_seeds, positive, ratio
-from reports.records import MANY_REPLICATES, Problem, Run, group_by
+from reports.records import MANY_REPLICATES, Problem, Run, divide, group_by
 
 DEFAULT_PRIOR = "ig_0.01"
 NOT_PASSED = "*"
@@ -61,6 +61,10 @@ class Entry:
     @cached_property
     def speed(self) -> Number:
         return over_seeds(self.speeds, NOT_PASSED if self.scored and not self.passed else "")
+
+    @property
+    def tail_speed(self) -> float:
+        return self.average(lambda run: divide(run.ess_tail, run.seconds))
 
     @property
     def brief(self) -> Number:

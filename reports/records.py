@@ -74,7 +74,8 @@ class Problem(NamedTuple):
         """What the points of a sweep over these settings have in common."""
         starts = tuple(setting + end for setting in settings for end in "=.")
         words = [word for word in self.label.split(" ") if not word.startswith(starts)]
-        return self._replace(label=" ".join(words))
+        # Another replicate of one point must not part that point from the rest.
+        return self._replace(label=" ".join(words), shows_replicate=self.replicate not in (None, 1))
 
     @property
     def order(self) -> tuple[bool, str, int, str]:

@@ -14,10 +14,11 @@ grids:
   - {problem: ny_leukemia, sampler: nuts_nutpie}
   - {problem: grouseticks, sampler: [structured, nuts_nutpie], sampler.target_accept: 0.9, budget.chains: 4}
   - {problem: verbagg, sampler: [structured, nuts_blackjax], budget.warmup: 400, budget.draws: 1000}
-  # The simulated problems were not searched. They take the library that won on the most similar real ones.
-  - problem: [example1, example2, example3, example4, example5, example6, example7, example8]
+  # The simulated problems were not searched. The samplers study tries the other libraries on them.
+  - &simulated
+    problem: [example1, example2, example3, example4, example5, example6, example8]
     sampler: [structured, nuts_numpyro]
-    budget.warmup: 500
-    budget.draws: 1250
-  - {problem: cape_cod, sampler: [structured, nuts_nutpie], sampler.target_accept: 0.99}
-  - {problem: caregiver_stress, sampler: [structured, nuts_numpyro], budget.warmup: 300, budget.draws: 750}
+    budget.warmup: 600
+    budget.draws: 2000
+  - {<<: *simulated, problem: cape_cod, sampler.target_accept: 0.99}
+  - {<<: *simulated, problem: [example7, caregiver_stress], budget.warmup: 300, budget.draws: 1000}

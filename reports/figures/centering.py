@@ -74,6 +74,8 @@ def over_grid(name: str, title: str, sets: Sequence[Alternatives]) -> Picture:
                             va="center",
                             fontsize=7,
                         )
+                if np.isnan(ratios).all():
+                    axes.text(len(sizes) / 2, len(sds) / 2, "not run", color=style.GREY, ha="center")
                 norm = LogNorm(1 / 30, 30, clip=True)
                 mesh = axes.pcolormesh(
                     np.ma.masked_invalid(ratios), norm=norm, cmap=colours, ec="white", lw=1

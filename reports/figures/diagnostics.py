@@ -153,7 +153,7 @@ def _draw_row(axes: Axes, row: int, draws: Floats) -> None:
     lags = np.repeat(np.arange(len(heights)) + 0.5, 3) / LAGS
     correlation.plot(lags, _unit(bars, floor, 1), color=style.INK, linewidth=1.1, solid_capstyle="butt")
     correlation.level(-floor / (1 - floor))
-    correlation.note(0, f"lag 1: {heights[0]:.2f}", "left")
+    correlation.note(0, f"lag 1: {heights[0]:z.2f}", "left")
 
     if len(draws) > 1:
         lengths = np.linspace(max(draws.shape[1] // 20, 4), draws.shape[1], 20).astype(int)

@@ -9,7 +9,7 @@ from reports.document import Block, Section
 from reports.estimates import Number, figures, geometric_mean
 from reports.figures.style import in_order
 from reports.ranking import NOT_PASSED, Contest, Entry
-from reports.records import group_by
+from reports.records import divide, group_by
 from reports.tables import Cell, Row, Table
 from reports.text import counted, listed
 
@@ -37,6 +37,11 @@ class Duel(NamedTuple):
     def counted_ratio(self) -> float | None:
         """The ratio for a geometric mean. There is none if `structured` did not pass."""
         return contrast.ratio.value if self.ours.passed and (contrast := self.contrast) else None
+
+    @property
+    def tail_ratio(self) -> float:
+        """Bulk ESS rewards negatively correlated draws, which do nothing for an interval's ends."""
+        return divide(self.ours.tail_speed, self.nuts.tail_speed)
 
 
 def findings_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Section:
@@ -82,6 +87,8 @@ def _duel(contest: Contest) -> Duel | None:
             entry.configuration.orthogonalise is not False,
             bool(entry.passed),
             len(entry.runs),
+            entry.configuration.budget == nuts[0].configuration.budget,
+            entry.runs[0].iterations,
         ),
     )
     return Duel(contest, chosen, nuts[0])
@@ -98,6 +105,7 @@ def _duel_row(duel: Duel) -> Row:
         "structured ESS/s": _speed(duel.ours),
         "Best NUTS ESS/s": _speed(duel.nuts),
         "Ratio": contrast.number if contrast else None,
+        "Ratio in tail ESS": Number(duel.tail_ratio, mark=contrast.number.mark) if contrast else None,
         "Outcome": duel.outcome,
         "Best NUTS": str(duel.nuts.configuration),
         "Seeds passed": f"{duel.ours.seeds}; {duel.nuts.seeds}",
@@ -111,6 +119,10 @@ def _by_kind_of_data(duels: Sequence[Duel]) -> dict[tuple[str, str], list[Duel]]
     )
 
 
+def _mean_tail_ratio(duels: Sequence[Duel]) -> float:
+    return geometric_mean(duel.tail_ratio for duel in duels if duel.counted_ratio)
+
+
 def _headline_table(duels: Sequence[Duel]) -> Table:
     rows: list[Row] = []
     for (kind, machine), same in _by_kind_of_data(duels).items():
@@ -119,8 +131,9 @@ def _headline_table(duels: Sequence[Duel]) -> Table:
             over = ", ".join(
                 filter(None, ["Geometric mean", counted(len(ratios), f"{kind} problem"), machine])
             )
-            marked = any(duel.counted_ratio and not duel.nuts.passed for duel in same)
-            rows.append({"Problem": over, "Ratio": Number(geometric_mean(ratios), mark=NOT_PASSED * marked)})
+            mark = NOT_PASSED * any(duel.counted_ratio is not None and not duel.nuts.passed for duel in same)
+            means = {"Ratio": geometric_mean(ratios), "Ratio in tail ESS": _mean_tail_ratio(same)}
+            rows.append({"Problem": over} | {key: Number(mean, mark=mark) for key, mean in means.items()})
     caption = (
         f"Effective draws per second of the slowest parameter. {_DUEL_KEY} "
         "A problem on which structured did not pass is left out of the geometric mean."
@@ -142,6 +155,8 @@ def _headline_findings(duels: Sequence[Duel], others: Sequence[Duel]) -> list[st
             f"On {where}, structured gives {mean} times the ESS per second of the best NUTS "
             f"({spread if len(ratios) > 1 else slowest})."
         )
+        if tail := figures(_mean_tail_ratio(same)):
+            finding += f" In tail ESS, which governs the ends of an interval, it gives {tail} times."
         if failing := [d.contest.problem.label for d in same if d.counted_ratio and not d.nuts.passed]:
             finding += f" No NUTS passed the gate on {listed(failing)}, where its best figure is used."
         findings.append(finding)

@@ -1,6 +1,7 @@
 """Time, memory and efficiency as the data grow."""
 
 import math
+import re
 from collections.abc import Sequence
 from statistics import fmean
 
@@ -32,7 +33,7 @@ def scaling_section(contests: Sequence[Contest]) -> Section | None:
             "Problem": series.title,
             "Sampler": str(series.configuration),
             "Scales": ", ".join(f"{scale:g}" for scale in series.points),
-            **{name.replace("1,000 ", "").removesuffix(", MB"): series.slope(name) for name in MEASURES},
+            **{_without_units(name): series.slope(name) for name in MEASURES},
         }
         for series in every
     ]
@@ -51,6 +52,10 @@ def scaling_section(contests: Sequence[Contest]) -> Section | None:
     by_sampler = group_by(every, lambda series: series.sampler_name)
     findings = [finding for name, same in by_sampler.items() if (finding := _finding(name, same))]
     return Section("scaling", "Scaling", blocks, findings)
+
+
+def _without_units(measure: str) -> str:
+    return re.sub(r"1,000 (\w+)s", r"\1", measure).removesuffix(", MB")
 
 
 def _row(series: Series, scale: float) -> Row:

@@ -61,7 +61,7 @@ def _row(contest: Contest, entry: Entry, place: str) -> Row:
         "ESS/s": entry.speed,
         "Status": entry.status,
         "Seeds": len(entry.runs),
-        "Tail ESS/s": entry.average(lambda run: divide(run.ess_tail, run.seconds)),
+        "Tail ESS/s": entry.tail_speed,
         "ESS/s with setup": entry.average(lambda run: divide(run.ess_bulk, run.seconds + run.setup_seconds)),
         "ESS per 1,000 evaluations": entry.average(lambda run: 1000 * divide(run.ess_bulk, run.evaluations)),
         "Evaluation": (entry.scored or entry.runs)[0].evaluation_kind,

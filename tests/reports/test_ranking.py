@@ -96,6 +96,19 @@ def test_the_headline_takes_the_best_nuts_and_shows_losses(tmp_path, report):
     assert text.index('id="findings"') < text.index('id="ranking"') < text.index('id="fits"')
 
 
+def test_the_headline_gives_tail_ess_and_does_not_take_structureds_faster_budget(tmp_path, report):
+    for problem, tail in (("toenail", 200.0), ("epilepsy", 50.0)):
+        score = {"slowest": "x", "ess_bulk": 1000.0, "ess_tail": tail, "rhat": 1.0, "ess_per_second": 1000.0}
+        store(tmp_path, problem, "structured", 1000, score=score)
+        store(tmp_path, problem, "structured", 3000, budget="lucky")
+        store(tmp_path, problem, "nuts_pymc", 10)  # its tail ESS is 800, in 100 seconds
+    page = report()
+    assert [(row["Ratio"], row["Ratio in tail ESS"]) for row in read_table(page, "headline")] == [
+        *(("100", "6.25"), ("100", "25"), ("100", "12.5"))
+    ]
+    assert "interval, it gives 12.5 times" in page.read_text(encoding="utf-8")
+
+
 def test_a_sampler_keeps_its_colour_whatever_else_was_run(tmp_path, report):
     colours = []
     for others in (["ars"], ["structured", "mine"]):

@@ -200,3 +200,11 @@ def test_the_claim_on_age_uses_the_whole_curve_of_the_built_in_model(tmp_path):
     spline = xr.Dataset({"effects_0": (("chain", "draw", "level_0", "column_0"), effects)})
     spline.to_netcdf(folder / "draws.nc", "a", group="posterior", engine="h5netcdf")
     assert verdicts(tmp_path)["nonlinear"] == "supported"
+
+
+def test_a_second_replicate_at_one_scale_leaves_the_series_whole(tmp_path, report):
+    store(tmp_path, "example1", "structured", 1000, settings={"scale": 1})
+    store(tmp_path, "example1", "structured", 1000, settings={"scale": 1}, replicate=2)
+    store(tmp_path, "example1 scale=10", "structured", 100, settings={"scale": 10})
+    [row] = read_table(report(), "scaling_slopes")
+    assert (row["Scales"], float(row["Seconds per iteration"])) == ("1, 10", pytest.approx(1))

@@ -1,0 +1,14 @@
+name: simulation
+description: bias, RMSE and coverage of PQL and MCMC on replicate data sets of Examples 1 to 8
+shared:
+  sampler: [structured, pql]
+  problem.seed: range(2,22) # the other studies time replicate 1
+  budget: converge
+  budget.chains: 2
+  budget.warmup: 300
+  budget.draws: 1000
+  keep_draws: false
+grids:
+  - problem: [example1, example2, example3, example4, example5, example6, example7, example8]
+  # Paired binary data.
+  - {problem: example1, problem.size.groups: 200, problem.size.per_group: 2, problem.truth.sd: 2}

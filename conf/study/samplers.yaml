@@ -17,6 +17,10 @@ grids:
   - {<<: *libraries, problem: epilepsy, centering: hierarchical}
   - {<<: *libraries, problem: grouseticks, sampler.target_accept: 0.9, budget.chains: 4}
   - {<<: *libraries, problem: verbagg, budget.warmup: 400, budget.draws: 1000}
+  # These come close to the speed study's choice, or beat it.
+  - {problem: toenail, sampler: nuts_blackjax, seed: [2, 3]}
+  - {problem: contraception, sampler: [nuts_numpyro, nuts_nutpie], seed: [2, 3]}
+  - {problem: indonesia, sampler: nuts_blackjax, sampler.target_accept: 0.9, seed: [2, 3]}
 
   - &small
     problem: [example1, example2, example3, example4, example5, example6, example8]

@@ -10,5 +10,5 @@ shared:
 grids:
   - {problem.scale: [1, 10], seed: [1, 2, 3]}
   - {problem.scale: 100}
-  - {problem: example1, problem.scale: 100, seed: [2, 3]}
+  - {problem: [example1, example4], problem.scale: 100, seed: [2, 3]}
   - {problem: example1, problem.scale: [1, 10], sampler: nuts_numpyro, budget.warmup: 600, budget.draws: 2000}

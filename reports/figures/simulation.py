@@ -1,5 +1,6 @@
 """Coverage and bias over replicate data sets."""
 
+import textwrap
 from collections.abc import Sequence
 
 from reports.document import Picture
@@ -12,7 +13,7 @@ def coverage_and_bias(arms: Sequence[Arm]) -> Picture:
     rows = group_by(arms, lambda arm: style.named(arm.problem, *arm.remarks, length=56))
     kinds = [kind for kind in ("coefficients", "sds", "curves") if any(arm.parameters(kind) for arm in arms)]
     panels = [(kind, "coverage") for kind in kinds] + [("sds", "relative_bias")] * ("sds" in kinds)
-    with style.canvas(3.2 + 1.5 * len(panels), 1.2 + 0.27 * len(rows)) as figure:
+    with style.canvas(3.2 + 1.5 * len(panels), 1.2 + 0.3 * len(rows)) as figure:
         grid = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
         for axes, (kind, measure) in zip(grid, panels, strict=True):
             for row, same in enumerate(rows.values()):
@@ -27,7 +28,7 @@ def coverage_and_bias(arms: Sequence[Arm]) -> Picture:
                         axes.plot(number.value, y, **look, markersize=4, markeredgewidth=0.3)
             axes.axvline(95 if measure == "coverage" else 0, color=style.GREY, linewidth=0.8)
             axes.set(title=kind, xlabel="Coverage, %" if measure == "coverage" else "Bias, % of the truth")
-            style.banded_rows(axes, list(rows))
+            style.banded_rows(axes, [textwrap.fill(label, 38) for label in rows])
         style.sampler_legend(figure, (arm.sampler_name for arm in arms))
         return style.save(
             figure,

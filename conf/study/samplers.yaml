@@ -1,5 +1,5 @@
 name: samplers
-description: every sampler on every problem, sized for about an hour; the cluster study is the full one
+description: every sampler on every problem, sized for a small machine; the cluster study is the full one
 # A sampler has fewer seeds the more a run of it costs. NUTS has the lengths and options of the speed study.
 shared:
   problem: glob(*)

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     from bench.warden import Warden
 
-    atexit.register(gc.freeze)  # spares Python's last collection, a third of a second
+    atexit.register(gc.freeze)  # spares Python's last collection, over every imported object
     # Its imports take longer than ours and the checking of the runs together, so it starts first.
     with Warden(eager=not arguments.dry_run) as warden:
         return _sweep(arguments, warden)

@@ -4,12 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from reports.analysis.contrasts import Contrast
-from reports.analysis.ranking import Contest, Entry
-from reports.stored.records import Run, divide, group_by
-
-CHALLENGER = "structured"
-HYBRID = "nuts_structured"  # a library's NUTS on the challenger's change of variables
-OWN_SAMPLERS = (CHALLENGER, HYBRID)  # every other sampler is a rival
+from reports.analysis.ranking import CHALLENGER, HYBRID, Contest, Entry, best_replicated
+from reports.stored.records import Run, divide
 
 
 class Duel(NamedTuple):
@@ -41,20 +37,10 @@ class Duel(NamedTuple):
 
 def duel_in(contest: Contest) -> Duel | None:
     """The rival gets its best configuration, and the challenger its default options."""
-    tried = _best_replicated([e for e in contest.entries if not e.skipped and not e.is_estimate])
-    rival = next((entry for entry in tried if entry.sampler_name not in OWN_SAMPLERS), None)
+    rival = contest.best_rival
     if rival is None or (ours := _usual_entry(contest, CHALLENGER, rival)) is None:
         return None
     return Duel(contest, ours, rival)
-
-
-def _best_replicated(entries: Sequence[Entry]) -> list[Entry]:
-    """Of a configuration that ran under several budgets, only those with most seeds that passed. Order is kept."""
-    configurations = group_by(entries, lambda entry: entry.configuration._replace(budget=""))
-    most = {
-        entry: max(len(other.passed) for other in same) for same in configurations.values() for entry in same
-    }
-    return [entry for entry in entries if len(entry.passed) == most[entry]]
 
 
 def _usual_entry(contest: Contest, sampler: str, rival: Entry) -> Entry | None:
@@ -63,10 +49,7 @@ def _usual_entry(contest: Contest, sampler: str, rival: Entry) -> Entry | None:
         key=lambda entry: (
             entry.configuration.sampler == sampler,
             entry.configuration.orthogonalise is not False,
-            bool(entry.passed),
-            len(entry.runs),
-            entry.configuration.budget == rival.configuration.budget,
-            entry.runs[0].iterations,
+            entry.fitness_to_meet(rival),
         ),
         default=None,
     )
@@ -101,9 +84,7 @@ def steps_of(contests: Sequence[Contest]) -> list[Steps]:
     found = []
     for contest in contests:
         counted = [entry for entry in contest.entries if entry.passed and entry.passed[0].gradients > 0]
-        nuts_entries = _best_replicated(
-            [entry for entry in counted if entry.sampler_name.startswith("nuts_")]
-        )
+        nuts_entries = best_replicated([entry for entry in counted if entry.sampler_name.startswith("nuts_")])
         plain = (entry for entry in nuts_entries if entry.sampler_name != HYBRID)
         if (nuts := next(plain, None)) and (ours := _usual_entry(contest, CHALLENGER, nuts)) in counted:
             hybrid = next((entry for entry in counted if entry.sampler_name == HYBRID), None)

@@ -14,6 +14,9 @@ from typing import NamedTuple
 from reports.analysis.estimates import Number, Ratio, geometric_mean, over_seeds, positive, ratio
 from reports.stored.records import MANY_REPLICATES, Problem, Run, group_by
 
+CHALLENGER = "structured"
+HYBRID = "nuts_structured"  # a library's NUTS on the challenger's change of variables
+OWN_SAMPLERS = (CHALLENGER, HYBRID)  # every other sampler is a rival
 DEFAULT_PRIOR = "ig_0.01"
 NOT_PASSED = "*"
 NOT_FOLDED = "†"
@@ -126,6 +129,11 @@ class Entry:
         top, bottom = ([run.worst_ess_per_second for run in entry.passed] for entry in (self, other))
         return ratio(top, bottom)
 
+    def fitness_to_meet(self, rival: "Entry") -> tuple[bool, int, bool, float]:
+        """The order of preference among the budgets that one of our samplers ran under."""
+        same_budget = self.configuration.budget == rival.configuration.budget
+        return bool(self.passed), len(self.runs), same_budget, self.runs[0].iterations
+
 
 def entries_of(runs: Iterable[Run]) -> list[Entry]:
     """Those that passed, fastest first; then the others."""
@@ -136,6 +144,19 @@ def entries_of(runs: Iterable[Run]) -> list[Entry]:
         return not entry.passed, -speed, not entry.usable, str(entry.configuration)
 
     return sorted(entries, key=order)
+
+
+def _across_budgets(entries: Iterable[Entry]) -> list[list[Entry]]:
+    """Entries that differ only in their budget, together."""
+    return list(group_by(entries, lambda entry: entry.configuration._replace(budget="")).values())
+
+
+def best_replicated(entries: Sequence[Entry]) -> list[Entry]:
+    """Of a configuration that ran under several budgets, only those with most seeds that passed. Order is kept."""
+    most = {
+        entry: max(len(other.passed) for other in same) for same in _across_budgets(entries) for entry in same
+    }
+    return [entry for entry in entries if len(entry.passed) == most[entry]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,9 +196,30 @@ class Contest:
         return next((run.structure for run in self.runs if run.structure), "")
 
     @cached_property
+    def best_rival(self) -> Entry | None:
+        tried = best_replicated([e for e in self.entries if not e.skipped and not e.is_estimate])
+        return next((entry for entry in tried if entry.sampler_name not in OWN_SAMPLERS), None)
+
+    @cached_property
+    def compared(self) -> list[Entry]:
+        """Its entries in order, but each configuration of our own samplers under one budget only.
+
+        A longer run spends less of its time in warm-up, so the fastest of several budgets would flatter us.
+        """
+        if (rival := self.best_rival) is None:
+            return self.entries
+        ours = [entry for entry in self.entries if entry.sampler_name in OWN_SAMPLERS]
+        kept = [max(same, key=lambda entry: entry.fitness_to_meet(rival)) for same in _across_budgets(ours)]
+        return [entry for entry in self.entries if entry in kept or entry not in ours]
+
+    @property
+    def leader(self) -> Entry:
+        return self.compared[0]
+
+    @cached_property
     def best_by_sampler(self) -> dict[str, Entry]:
-        """Each sampler's best entry, in the contest's order."""
-        return {name: same[0] for name, same in group_by(self.entries, lambda e: e.sampler_name).items()}
+        """Each sampler's best entry among those compared, in the contest's order."""
+        return {name: same[0] for name, same in group_by(self.compared, lambda e: e.sampler_name).items()}
 
     @property
     def contenders(self) -> list[Entry]:

@@ -54,7 +54,7 @@ def heat_map(contests: Sequence[Contest]) -> Picture:
     shares = np.full((len(contests), len(samplers)), np.nan)
     for (row, column), _ in np.ndenumerate(shares):
         if (entry := cells[row][column]) and entry.passed:
-            shares[row, column] = entry.speed.value / contests[row].entries[0].speed.value
+            shares[row, column] = entry.speed.value / contests[row].leader.speed.value
     with style.canvas(max(3.6 + 0.58 * len(samplers), 5.5), max(1.1 + 0.25 * len(contests), 2.2)) as figure:
         axes = figure.subplots()
         norm = LogNorm(1e-3, 1, clip=True)

@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from reports.analysis.estimates import Number, figures, geometric_mean
-from reports.analysis.lead import OWN_SAMPLERS
-from reports.analysis.ranking import NOT_PASSED, Contest, Entry
+from reports.analysis.ranking import NOT_PASSED, OWN_SAMPLERS, Contest, Entry
 from reports.document.tables import Cell, Row, Table
 from reports.document.text import counted, listed
 from reports.figures.style import in_order
@@ -40,7 +39,7 @@ def advice_table(contests: Sequence[Contest]) -> Table:
         rows.append(
             {
                 "Kind of model": ", ".join(filter(None, [kind, machine])),
-                "Fastest": _commonest([contest.entries[0] for contest in same]),
+                "Fastest": _commonest([contest.leader for contest in same]),
                 "Margin": Number(geometric_mean(values), *spread),  # type: ignore[arg-type]
                 "Ties": sum(margin.tie for margin in margins) or None,
                 "Next sampler": _commonest([second for _, second in pairs]) or "no other passed",
@@ -60,7 +59,7 @@ def advice_table(contests: Sequence[Contest]) -> Table:
 def advice_findings(contests: Sequence[Contest]) -> list[str]:
     """One sentence for each sampler that is the fastest somewhere."""
     findings = []
-    wins = group_by(contests, lambda contest: (contest.entries[0].sampler_name, contest.machine))
+    wins = group_by(contests, lambda contest: (contest.leader.sampler_name, contest.machine))
     for (sampler, machine), won in sorted(wins.items(), key=lambda item: (item[0][1], -len(item[1]))):
         total = sum(contest.machine == machine for contest in contests)
         pairs = {contest: leaders for contest in won if len(leaders := _leaders(contest)) > 1}
@@ -69,7 +68,7 @@ def advice_findings(contests: Sequence[Contest]) -> list[str]:
         if len(won) < total:
             where += f", {listed((contest.problem.title for contest in won), 4)}"
         finding = f"The fastest sampler on {where}{f' ({machine})' if machine else ''} is {sampler}"
-        if centerings := [name for contest in won if (name := contest.entries[0].configuration.centering)]:
+        if centerings := [name for contest in won if (name := contest.leader.configuration.centering)]:
             finding += f" (centering: {listed(centerings)})"
         if margins:
             margin = figures(geometric_mean(margin.value for margin in margins.values()))

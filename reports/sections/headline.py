@@ -33,7 +33,7 @@ def findings_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Se
             blocks.append(against_the_best_rival((real or decided)[:MOST_ROWS]))
         blocks.append(_headline_table(leading))
         findings += [*_headline_findings(leading), *_setbacks([*leading, *others])]
-    compared = [contest for contest in main if len(contest.contenders) > 1 and contest.entries[0].passed]
+    compared = [contest for contest in main if len(contest.contenders) > 1 and contest.leader.passed]
     if compared:
         blocks += [advice_table(compared), best_table(compared)]
         findings += advice_findings(compared)

@@ -128,6 +128,20 @@ def test_structured_is_not_given_its_faster_budget(tmp_path, report):
     assert [row["Ratio"] for row in read_table(report(), "headline")] == ["100"]
 
 
+@pytest.mark.parametrize("ours", ["structured", "nuts_structured"])
+def test_no_summary_gives_our_samplers_their_faster_budget(tmp_path, report, ours):
+    for problem, speed in (("epilepsy", 1000), ("toenail", 50)):
+        store_seeds(tmp_path, problem, ours, speed)
+        store_seeds(tmp_path, problem, ours, 3000, budget="long")
+        store_seeds(tmp_path, problem, "slice", 100)
+    page = report()
+    assert [row[f"{ours} worst ESS/s"] for row in read_table(page, "best_of_each_sampler")] == ["1000", "50"]
+    (advice,) = read_table(page, "recommendations")
+    assert advice["Fastest"] == f"{ours} (1); slice (1)"
+    assert float(advice["Margin"]) == pytest.approx(np.sqrt(10 * 2), abs=0.01)
+    assert len(read_table(page, "ranking")) == 6
+
+
 def test_a_rivals_configuration_is_judged_under_the_budget_with_most_seeds(tmp_path, report):
     for problem in ("epilepsy", "toenail"):
         store_seeds(tmp_path, problem, "structured", 1000)

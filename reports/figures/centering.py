@@ -1,5 +1,6 @@
 """Where hierarchical centering wins and where it loses."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,15 +17,21 @@ from reports.document.text import shortened
 from reports.figures import style
 from reports.stored.records import group_by
 
+_DARK = 6.3  # from this ratio on, either way, a cell's colour is too dark for black text
+
 
 def by_problem(sets: Sequence[Alternatives]) -> Picture:
     def label(choice: Alternatives) -> str:
         plain = "not orthogonalised" if choice.configuration.orthogonalise is False else ""
         return style.named(choice.contest.problem, *choice.contest.remarks, plain)
 
-    rows = group_by(sets, label)
-    samplers = style.in_order(choice.sampler_name for choice in sets)
+    def has_a_mark(choice: Alternatives) -> bool:
+        contrasts = (choice.contrast(PAPERS_CENTERING, other) for other in others)
+        return any(contrast and contrast.passed for contrast in contrasts)
+
     others = other_centerings(sets)
+    rows = group_by([choice for choice in sets if has_a_mark(choice)] or sets, label)
+    samplers = style.in_order(choice.sampler_name for choice in sets)
     with style.canvas(
         max(8, 2.5 + 1.9 * len(others)), 1.2 + len(rows) * (0.2 + 0.02 * len(samplers))
     ) as figure:
@@ -60,7 +67,7 @@ def over_grid(name: str, title: str, sets: Sequence[Alternatives]) -> Picture:
     samplers = group_by(sets, lambda choice: choice.configuration.sampler)
     others = other_centerings(sets)
     width = max(1.4 + len(samplers) * (0.3 + 0.45 * len(sizes)), 5.5)
-    with style.canvas(width, 0.8 + len(others) * max(0.45 + 0.3 * len(sds), 1.5)) as figure:
+    with style.canvas(width, 0.8 + len(others) * max(0.6 + 0.3 * len(sds), 1.6)) as figure:
         grid = figure.subplots(len(others), len(samplers), squeeze=False, sharex=True, sharey=True)
         colours = colormaps["PuOr"].resampled(13).with_extremes(bad="white")
         for panels, other in zip(grid, others, strict=True):
@@ -70,7 +77,7 @@ def over_grid(name: str, title: str, sets: Sequence[Alternatives]) -> Picture:
                 mesh = axes.pcolormesh(
                     np.ma.masked_invalid(ratios), norm=norm, cmap=colours, ec="white", lw=1
                 )
-                axes.set_title(f"{shortened(sampler, 24)}\nagainst {other}")
+                axes.set_title(f"{textwrap.fill(shortened(sampler), 24)}\nagainst {other}")
                 axes.set_xticks(np.arange(len(sizes)) + 0.5, [f"{size:g}" for size in sizes])
                 axes.set_yticks(np.arange(len(sds)) + 0.5, [f"{sd:g}" for sd in sds])
                 axes.tick_params(length=0)
@@ -101,7 +108,7 @@ def _write_cells(
         row, column, number = sds.index(sd), sizes.index(size), contrast.number
         ratios[row, column] = number.value
         text = figures(number.value, 2) + number.mark
-        ink = "white" if number.value <= 1 / 15 or number.value >= 7.5 else style.INK
+        ink = "white" if number.value <= 1 / _DARK or number.value >= _DARK else style.INK
         shown = f"({text})" if contrast.outcome == "tie" else text
         axes.text(column + 0.5, row + 0.5, shown, color=ink, ha="center", va="center", fontsize=7)
     if not points:

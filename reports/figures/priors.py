@@ -21,9 +21,9 @@ def forest(name: str, study: Sensitivity) -> Picture:
     shown = wanted[:_MOST_PANELS]
     columns = min(len(shown), _ACROSS if len(shown) > 6 or len(shown) == 4 else 3)
     rows = math.ceil(len(shown) / columns)
-    with style.canvas(max(1.3 + 1.7 * columns, 4.5), 0.4 + rows * (0.5 + 0.14 * len(study.priors))) as figure:
+    with style.canvas(max(1.8 + 1.7 * columns, 4.5), 0.4 + rows * (0.5 + 0.14 * len(study.priors))) as figure:
         grid = figure.subplots(rows, columns, squeeze=False).ravel()
-        labels = [shortened(prior, 28) for prior in study.priors]
+        labels = [shortened(prior, 36) for prior in study.priors]
         for place, (axes, parameter) in enumerate(zip(grid, shown, strict=False)):
             for row, pooled in enumerate(study.priors.values()):
                 if posterior := pooled.parameters.get(parameter):
@@ -33,7 +33,7 @@ def forest(name: str, study: Sensitivity) -> Picture:
             axes.axvline(base[parameter].mean, color=style.GREY, linewidth=0.6, linestyle=":")
             axes.set_yticks(*((range(len(labels)), labels) if place % columns == 0 else ([], [])))
             axes.set_ylim(len(labels) - 0.4, -0.6)
-            axes.xaxis.set_major_locator(MaxNLocator(4))
+            axes.xaxis.set_major_locator(MaxNLocator(3))
             axes.tick_params(axis="y", length=0)
             axes.set_title(shortened(parameter, 26))
         for axes in grid[len(shown) :]:

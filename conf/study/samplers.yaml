@@ -17,7 +17,8 @@ grids:
   - &applications
     problem: [indonesia, caregiver_stress, cape_cod]
     sampler: [structured, gibbs, ars, slice, nuts_numpyro]
-  - {<<: *applications, sampler: jags, seed: 21, budget.warmup: 40, budget.draws: 100, budget.timeout: 120}
+  # In short pilots, neither another centering nor glm=false did better than these defaults.
+  - {<<: *applications, sampler: jags, seed: 21, budget.warmup: 40, budget.draws: 100}
 
   # For the report's map and surface.
   - {problem: [ny_leukemia, example8], sampler: structured, seed: 21, keep_draws: true}

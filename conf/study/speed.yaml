@@ -18,3 +18,5 @@ grids:
   - {problem: verbagg, sampler: [structured, gibbs, mclmc], sampler.metric: diagonal}
   - problem: [sleepstudy, sleepstudy_gamma, epilepsy_overdispersed]
     sampler: [structured, gibbs, ars, slice, nuts_numpyro]
+  # Each subject's rows say much about its effects here, so plain centering can beat interweaving.
+  - {problem: [sleepstudy, sleepstudy_gamma], sampler: [gibbs, ars, slice], centering: hierarchical}

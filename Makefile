@@ -9,15 +9,20 @@ READY := $(VENV)/.installed
 
 install: $(READY)
 
-# `bench` needs only the package. The other targets need the tools for development too.
+# `bench` needs only the package. pip would compile every module of every library, on one core, so it is left to
+# Python to compile and keep the few that are imported.
+unexport PYTHONDONTWRITEBYTECODE
 $(RUNNABLE): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
+# The other targets need the tools for development too, and some time things, so all is compiled beforehand.
+# As with pip, a library's file that does not compile is no error.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/python -W ignore -m compileall -qq -j 0 $(VENV)/lib || true
 	touch $@ $(RUNNABLE)
 
 bench: $(RUNNABLE)
@@ -68,9 +73,15 @@ headline: $(READY)
 	$(BIN)/python -P docs/write_headline.py $(RESULTS)/published/report
 
 # Each piece resumes where it stopped. `make publish PIECES=centering` makes one, and then reports on all that are stored.
+# The simulation study compares estimates and no speeds, so it alone takes every core.
 PIECES ?= speed,samplers priors paper centering scaling simulation
 publish: $(READY)
-	for piece in $(PIECES); do $(BIN)/glmmbench run -m study=$$piece results=$(RESULTS)/published || exit; done
+	for piece in $(filter-out simulation,$(PIECES)); do \
+		$(BIN)/glmmbench run -m study=$$piece results=$(RESULTS)/published || exit; \
+	done
+ifneq ($(filter simulation,$(PIECES)),)
+	$(BIN)/glmmbench run -m study=simulation results=$(RESULTS)/published hydra/launcher=joblib
+endif
 	$(BIN)/glmmbench report $(RESULTS)/published --out reports/published
 	$(BIN)/python -P docs/write_headline.py reports/published
 

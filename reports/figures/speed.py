@@ -46,10 +46,15 @@ def ess_per_second(contests: Sequence[Contest]) -> Picture:
         )
 
 
+def mcmc_samplers(contests: Sequence[Contest]) -> list[str]:
+    """Without the point estimators. One that skipped a problem is known by its runs on the others."""
+    entries = [entry for contest in contests for entry in contest.entries]
+    estimators = {entry.sampler_name for entry in entries if entry.is_estimate}
+    return style.in_order({entry.sampler_name for entry in entries} - estimators)
+
+
 def heat_map(contests: Sequence[Contest]) -> Picture:
-    samplers = style.in_order(
-        name for c in contests for name, entry in c.best_by_sampler.items() if not entry.is_estimate
-    )
+    samplers = mcmc_samplers(contests)
     cells = [[contest.best_by_sampler.get(name) for name in samplers] for contest in contests]
     shares = np.full((len(contests), len(samplers)), np.nan)
     for (row, column), _ in np.ndenumerate(shares):

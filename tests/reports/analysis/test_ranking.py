@@ -6,6 +6,9 @@ from scipy import stats
 from support.records import read_table, store, store_seeds, summary
 
 from reports.analysis.estimates import figures, over_seeds, ratio
+from reports.analysis.ranking import contests_of
+from reports.figures.speed import mcmc_samplers
+from reports.stored.results import load_runs
 
 
 def test_the_interval_over_seeds_is_students_on_the_log_scale():
@@ -140,6 +143,14 @@ def test_no_summary_gives_our_samplers_their_faster_budget(tmp_path, report, our
     assert advice["Fastest"] == f"{ours} (1); slice (1)"
     assert float(advice["Margin"]) == pytest.approx(np.sqrt(10 * 2), abs=0.01)
     assert len(read_table(page, "ranking")) == 6
+
+
+def test_a_point_estimator_that_skipped_a_problem_is_no_mcmc_sampler(tmp_path):
+    store(tmp_path, "toenail", "gibbs")
+    store(tmp_path, "toenail", "quadrature", status="approximate")
+    store(tmp_path, "verbagg", "quadrature", status="skipped")
+    store(tmp_path, "verbagg", "jags", status="skipped")
+    assert mcmc_samplers(contests_of(load_runs([tmp_path]).runs)) == ["gibbs", "jags"]
 
 
 def test_a_rivals_configuration_is_judged_under_the_budget_with_most_seeds(tmp_path, report):

@@ -83,7 +83,7 @@ def factor(top: Entry, bottom: Entry, measure: Callable[[Run], float]) -> float:
 def steps_of(contests: Sequence[Contest]) -> list[Steps]:
     found = []
     for contest in contests:
-        counted = [entry for entry in contest.entries if entry.passed and entry.passed[0].gradients > 0]
+        counted = [entry for entry in contest.compared if entry.passed and entry.passed[0].gradients > 0]
         nuts_entries = best_replicated([entry for entry in counted if entry.sampler_name.startswith("nuts_")])
         plain = (entry for entry in nuts_entries if entry.sampler_name != HYBRID)
         if (nuts := next(plain, None)) and (ours := _usual_entry(contest, CHALLENGER, nuts)) in counted:

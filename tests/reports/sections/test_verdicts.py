@@ -24,6 +24,7 @@ def test_the_lead_is_split_into_ess_per_gradient_and_time_per_gradient(tmp_path,
         ("structured", 1_000, 40_000),
     ):
         store(tmp_path, "toenail", sampler, speed, evaluations={"gradient": gradients})
+    store(tmp_path, "toenail", "nuts_structured", 400, budget="lucky", evaluations={"gradient": 8_000})
     page = report()
     headings = ("Sampler", "Worst ESS per 1,000 gradients", "Microseconds per gradient")
     assert [tuple(row[heading] for heading in headings) for row in read_table(page, "lead")] == [

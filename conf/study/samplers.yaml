@@ -17,7 +17,8 @@ grids:
   - &applications
     problem: [indonesia, caregiver_stress, cape_cod]
     sampler: [structured, gibbs, ars, slice, nuts_numpyro]
-  # In short pilots, neither another centering nor glm=false did better than these defaults.
+  # In short pilots on indonesia, no other centering and no run with glm=false beat these defaults. On
+  # caregiver_stress none came near converging, so its best setting there is not known.
   - {<<: *applications, sampler: jags, seed: 21, budget.warmup: 40, budget.draws: 100}
 
   # For the report's map and surface.

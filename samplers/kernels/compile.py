@@ -3,13 +3,17 @@
 import hashlib
 import inspect
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.ccallback import CFunc
+from numba.core.sigutils import normalize_signature
+
+from samplers.kernels.locked_cache import LockedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,12 +44,12 @@ def callable_files(package: Path) -> list[Path]:
 
 @cache
 def _cache_folder(package: Path) -> str:
-    """A folder named for the contents of every source file that a kernel in `package` can call.
+    """A folder named for Numba's version, and for every source file that a kernel in `package` can call.
 
     Numba checks only a function's own file, so would keep stale code after a callee's file changed. The
     folder is the user's, since the installation may be read-only.
     """
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(numba.__version__.encode())
     for file in callable_files(package):
         digest.update(file.read_bytes())
     root = (
@@ -56,12 +60,12 @@ def _cache_folder(package: Path) -> str:
     return os.path.join(root, "glmmbench", f"{package.name}-{digest.hexdigest()[:16]}")
 
 
-@contextmanager
-def _cache_for(function: Callable[..., Any]) -> Iterator[None]:
+def _enable_caching(compiled: Any, function: Callable[..., Any]) -> None:
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(package_of(Path(inspect.getfile(function))))
     try:
-        yield
+        with suppress(RuntimeError):  # nowhere is writable, so each process compiles
+            compiled._cache = LockedCache(function)
     finally:
         config.CACHE_DIR = usual
 
@@ -70,17 +74,17 @@ def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     config: Any = numba.config
     if not config.DISABLE_JIT:
-        with _cache_for(function), suppress(RuntimeError):  # nowhere is writable, so each process compiles
-            compiled.enable_caching()
+        _enable_caching(compiled, function)
     return cast(Function, compiled)
 
 
 def addressable(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a `hot_kernel` for one signature now, as a C function. Its `address` lasts as long as the result."""
     options = {"error_model": "numpy", "fastmath": _REORDER, "_nrt": False}
-    with _cache_for(function), suppress(RuntimeError):  # as in `_compile`
-        return numba.cfunc(signature, cache=True, **options)(function)
-    return numba.cfunc(signature, **options)(function)
+    compiled = CFunc(function, normalize_signature(signature), locals={}, options=options)
+    _enable_caching(compiled, function)
+    compiled.compile()
+    return compiled
 
 
 def keep_compact(builder: Any) -> None:

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 from release.kept import MODELS
 
+from problems.priors import PRIOR_NAMES
+
 
 @dataclass(frozen=True)
 class ModelKeeper:
+    families = ("bernoulli", "binomial", "poisson", "gaussian", "negative_binomial", "gamma")
+    priors = PRIOR_NAMES
+
     def unsupported(self, model):
         MODELS.append(model)
         return "it only keeps the model"

@@ -152,6 +152,7 @@ class Record(TypedDict):
     problem: ProblemFacts
     seconds: Seconds
     cpu_seconds: float | None
+    contended: bool  # the scored phases had to wait for the processor, so their seconds are too many
     peak_memory_bytes: int | None
     evaluations: dict[str, float]
     divergences: int | None

@@ -78,6 +78,7 @@ def _completed(stored: dict[str, Any]) -> Record:
     if stored["reference"]:
         record["reference"] = blank(Comparison) | stored["reference"]
     record["parameters"] = _summaries(stored["parameters"])
+    record["contended"] = stored.get("contended") is True
     record["evaluations"] = stored["evaluations"] or {}
     record["versions"] = stored["versions"] or {}
     record["notes"] = stored["notes"] or []

@@ -22,6 +22,7 @@ def new_record(run: Run, status: Status, reason: str | None = None) -> Record:
         problem=run.problem,
         seconds=Seconds(setup=None, warmup=None, sampling=None, apportioned=False),
         cpu_seconds=None,
+        contended=False,
         peak_memory_bytes=None,
         evaluations={},
         divergences=None,

@@ -94,6 +94,7 @@ def store(
         if finished
         else dict.fromkeys(["setup", "warmup", "sampling", "apportioned"]),
         "cpu_seconds": seconds,
+        "contended": False,
         "peak_memory_bytes": 3e8,
         "evaluations": {"gradient": 50_000} if scored else {},
         "divergences": 0,

@@ -17,7 +17,7 @@ def test_an_older_record_gains_the_new_keys_and_keeps_its_own(file):
     assert all(summary.keys() == set(STATISTICS) for summary in record["parameters"].values())
     assert stored["score"].items() <= score.items()
     assert (record["status"], score["ess_folded"]) == (stored["status"], None)
-    assert (record["checked"], record["checks"]) == ([], [])
+    assert (record["checked"], record["checks"], record["contended"]) == ([], [], False)
     if score["ess_bulk"]:
         assert score["worst_ess"] == min(score["ess_bulk"], score["ess_tail"])
         assert score["worst_ess_per_second"] / score["worst_ess"] == pytest.approx(

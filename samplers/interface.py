@@ -24,7 +24,7 @@ BASIC_CENTERINGS = ("noncentered", "none", "hierarchical")
 BASIC_FAMILIES = ("bernoulli", "binomial", "poisson")
 BASIC_PRIORS = ("inverse_gamma", "half_t", "uniform", "half_normal", "exponential", "inverse_wishart")
 
-_FEWEST_STORED_DRAWS = 10
+FEWEST_STORED_DRAWS = 10
 
 # A longer attempt gets the very same model, so that a library can reuse what it compiled for it.
 _merged_once = lru_cache(maxsize=1)(merged_rows)
@@ -190,7 +190,7 @@ class Job:
         budget = self.budget
         each = self.model.level_effect_count
         wanted = math.ceil(each * budget.chains * budget.draws / budget.stored_effects)
-        return max(1, min(wanted, budget.draws // _FEWEST_STORED_DRAWS))
+        return max(1, min(wanted, budget.draws // FEWEST_STORED_DRAWS))
 
     def draws(
         self,

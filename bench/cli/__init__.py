@@ -14,6 +14,7 @@ from problems.errors import InputError, InputWarning
 COMMANDS = {
     "run": ("bench.cli.run", "run one configuration, a sweep or a study"),
     "search": ("bench.cli.search", "find each rival's best settings, and write the comparison as a study"),
+    "reference": ("bench.cli.reference", "make the reference posterior that runs of a model are held to"),
     "report": ("bench.cli.report", "write the report of stored results"),
     "fit": ("bench.cli.fit", "fit a formula to your own data"),
     "check": ("bench.cli.check", "test a sampler against exact and reference posteriors"),

@@ -1,1 +1,1 @@
-"""The record of a run, which `bench` writes and `reports` reads. It imports nothing else of the project."""
+"""The record of a run, which `bench` writes and `reports` reads. It imports nothing else of `bench`."""

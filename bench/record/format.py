@@ -22,6 +22,8 @@ Statistic: TypeAlias = Literal[
 ]  # fmt: skip
 STATISTICS: tuple[Statistic, ...] = get_args(Statistic)
 ESS_KINDS: tuple[Statistic, ...] = ("ess_bulk", "ess_tail", "ess_folded")  # the worst ESS is the least
+Summary: TypeAlias = dict[Statistic, float]  # NaN where a statistic is undefined
+QUANTILES: dict[Statistic, float] = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 
 Check: TypeAlias = Literal["identification", "prior", "dispersion", "zeros"]
 
@@ -88,7 +90,7 @@ class Attempt(TypedDict):
 
 
 class Score(TypedDict):
-    """Each figure is the worst over the headline parameters. Seconds are those of warm-up and sampling."""
+    """The worst over the headline parameters, or the watched effects. Seconds are those of warm-up and sampling."""
 
     worst_ess: float | None  # the least of bulk, tail and folded ESS
     worst_parameter: str | None
@@ -99,6 +101,8 @@ class Score(TypedDict):
     ess_folded: float | None
     rhat: float | None
     ess_per_second: float | None  # of bulk ESS
+    effects_ess: float | None  # the least ESS of the watched effects, in the draws that were kept of them
+    effects_shortfall: float | None  # above 1, they need a run about so many times as long to converge
 
 
 class Comparison(TypedDict):
@@ -107,6 +111,7 @@ class Comparison(TypedDict):
     name: str
     sampler: str
     confirmed: bool
+    made: str | None  # when the reference was, which tells it from a later one
     distance: float | None  # the largest error of a mean
     parameter: str
     sd_distance: float | None  # the largest error of an sd
@@ -163,6 +168,7 @@ class Record(TypedDict):
     score: Score
     reference: Comparison | None
     parameters: dict[str, dict[Statistic, float | None]]
+    effects: dict[str, dict[Statistic, float | None]]  # the watched ones
     notes: list[str]
     checked: list[Check]  # the checks that were made: none in a benchmark's run
     checks: list[Finding]

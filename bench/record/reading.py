@@ -79,6 +79,7 @@ def _completed(stored: dict[str, Any]) -> Record:
         record["reference"] = blank(Comparison) | stored["reference"]
     record["parameters"] = _summaries(stored["parameters"])
     record["contended"] = stored.get("contended") is True
+    record["effects"] = _summaries(stored.get("effects"))
     record["evaluations"] = stored["evaluations"] or {}
     record["versions"] = stored["versions"] or {}
     record["notes"] = stored["notes"] or []

@@ -135,7 +135,7 @@ def _attempt(run: Run, job: Job, sampler: Sampler, number: int) -> Outcome:
     seconds, notes = _split(job.clock, wall, isinstance(result, Estimate))
     budget, usable = job.budget, None
     try:
-        found = assess(job.model, result, budget, scored_seconds(seconds))
+        found = assess(job.model, result, budget, scored_seconds(seconds), run.results)
         usable = result
     except BadOutput as fault:
         found = Assessment("failed", str(fault))
@@ -153,6 +153,7 @@ def _attempt(run: Run, job: Job, sampler: Sampler, number: int) -> Outcome:
     record["score"] = plain(found.score)
     record["reference"] = plain(found.reference)
     record["parameters"] = plain(found.parameters)
+    record["effects"] = plain(found.effects)
     notes = [*job.model.notes, *(usable.notes if usable else ()), *notes, *run.warnings]
     record["notes"] = plain(list(dict.fromkeys(notes)))
     return Outcome(record, job.model, usable)

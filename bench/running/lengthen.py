@@ -21,7 +21,7 @@ def growth_wanted(record: Record, lengthen: bool | float) -> float | None:
     if not lengthen or record["status"] != "unconverged" or ess is None or rhat is None:
         return None
     # ESS grows in proportion to the length, and R-hat's excess over 1 shrinks likewise.
-    shortfall = max(MIN_ESS / ess, (rhat - 1) / (MAX_RHAT - 1))
+    shortfall = max(MIN_ESS / ess, (rhat - 1) / (MAX_RHAT - 1), record["score"]["effects_shortfall"] or 0)
     growth = min(_MARGIN * shortfall, _MOST_GROWTH)
     if lengthen is not True:  # the most seconds that an attempt should take
         growth = min(growth, lengthen / max(scored_seconds(record["seconds"]), 1e-9))

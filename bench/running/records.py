@@ -33,6 +33,7 @@ def new_record(run: Run, status: Status, reason: str | None = None) -> Record:
         score=blank(Score),
         reference=None,
         parameters={},
+        effects={},
         notes=list(run.warnings),
         checked=[],
         checks=[],

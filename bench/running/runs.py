@@ -37,6 +37,7 @@ class Run:
     stored_effects: int = Budget.stored_effects
     unbounded: bool = False  # the likelihood has no maximum, and the prior is too wide to make up for it
     warnings: Sequence[str] = ()  # about the input; they become notes
+    results: str | None = None  # its results folder, where a reference for its model may be
 
     def with_warnings(self, warned: Sequence[str]) -> "Run":
         """The run, with the warnings that reading its data and building its model gave."""

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bench.record.format import STATISTICS, Comparison, Score, Status, blank
-from bench.scoring.gate import judge, largest_gap
-from bench.scoring.metrics import QUANTILES, Summary, slowest, summarise, worst_ess
+from bench.record.agreement import Quantities, comparison
+from bench.record.format import QUANTILES, STATISTICS, Comparison, Score, Status, Summary, blank
+from bench.scoring.gate import effects_shortfall, judge
+from bench.scoring.metrics import slowest, summarise, worst_ess
 from problems.arrays import AnyArray
 from problems.model import Model, Parameters
 from problems.predict.headline import headline, reported_dispersion
+from problems.predict.watched import watched_effects
 from problems.references import Reference, find_reference
-from samplers.interface import Budget, Draws, Estimate
+from samplers.interface import FEWEST_STORED_DRAWS, Budget, Draws, Estimate
 
 _NORMAL_975 = 1.959963984540054
 
@@ -29,6 +31,7 @@ class Assessment:
     status: Status
     reason: str | None
     parameters: dict[str, Summary] = field(default_factory=dict)
+    effects: Mapping[str, Summary] = field(default_factory=dict)
     score: Score = field(default_factory=lambda: blank(Score))
     reference: Comparison | None = None
     evaluations: Mapping[str, float] = field(default_factory=dict)
@@ -37,29 +40,36 @@ class Assessment:
     warmup_used: int | None = None
 
 
-def assess(model: Model, result: Draws | Estimate, budget: Budget, seconds: float) -> Assessment:
-    """Judge a result that took `seconds` of warm-up and sampling. Raises `BadOutput` if that cannot be done."""
+def assess(
+    model: Model, result: Draws | Estimate, budget: Budget, seconds: float, results: str | None = None
+) -> Assessment:
+    """Judge a result that took `seconds` of warm-up and sampling. Raises `BadOutput` if that cannot be done.
+
+    `results` is a results folder, which may hold the model's reference.
+    """
+    reference = find_reference(model.fingerprint, results)
     if isinstance(result, Estimate):
-        return _assess_estimate(model, result)
+        return _assess_estimate(model, result, reference)
     if not isinstance(result, Draws):
         raise BadOutput(f"sample returned {type(result).__name__}, not Draws or an Estimate")
+    _check_thinning(result.effects_every, budget.draws, model)
     _check(model, result.parameters, (budget.chains, budget.draws), result.effects_every)
     _check_statistics(result.statistics, (budget.chains, budget.draws))
     values = headline(model, result.parameters)
     summaries = summarise(values)
     transitions = budget.chains * budget.draws * budget.thin
     share = None if result.divergences is None else result.divergences / transitions
-    reference = find_reference(model.fingerprint)
-    verdict = judge(values, summaries, share, reference.parameters if reference else None)
-    gap = None
-    if reference and verdict.status != "unconverged":
-        gap = largest_gap(values, summaries, reference.parameters).errors
+    watched = watched_effects(model, result.parameters)
+    effects = Quantities(watched, summarise(watched))
+    known = (reference.parameters, reference.effects) if reference else ({}, {})
+    verdict = judge(values, summaries, share, known[0], effects, known[1])
     return Assessment(
         status=verdict.status,
         reason=verdict.reason,
         parameters=summaries,
-        score=_score(summaries, seconds),
-        reference=_against(reference, summaries, gap),
+        effects=effects.summaries,
+        score=_score(summaries, effects, seconds),
+        reference=comparison(reference, summaries, verdict.gap.errors if verdict.gap else None),
         evaluations=result.evaluations,
         divergences=result.divergences,
         transitions=transitions,
@@ -67,7 +77,7 @@ def assess(model: Model, result: Draws | Estimate, budget: Budget, seconds: floa
     )
 
 
-def _score(summaries: Mapping[str, Summary], seconds: float) -> Score:
+def _score(summaries: Mapping[str, Summary], effects: Quantities, seconds: float) -> Score:
     worst = worst_ess(summaries)
     name, bulk = slowest(summaries, "ess_bulk")
     return Score(
@@ -80,10 +90,12 @@ def _score(summaries: Mapping[str, Summary], seconds: float) -> Score:
         ess_folded=slowest(summaries, "ess_folded")[1],
         rhat=float(np.max([summary["rhat"] for summary in summaries.values()])),
         ess_per_second=bulk / seconds if seconds > 0 else None,
+        effects_ess=worst_ess(effects.summaries).ess if effects.summaries else None,
+        effects_shortfall=effects_shortfall(effects)[0] if effects.summaries else None,
     )
 
 
-def _assess_estimate(model: Model, estimate: Estimate) -> Assessment:
+def _assess_estimate(model: Model, estimate: Estimate, reference: Reference | None) -> Assessment:
     _check(model, estimate.parameters, (), 1, finite=estimate.converged)
     with np.errstate(all="ignore"):
         positive = {
@@ -98,7 +110,7 @@ def _assess_estimate(model: Model, estimate: Estimate) -> Assessment:
         status="approximate" if estimate.converged else "unconverged",
         reason=None if estimate.converged else "; ".join(estimate.notes) or "the method did not converge",
         parameters=summaries,
-        reference=_against(find_reference(model.fingerprint), summaries, None),
+        reference=comparison(reference, summaries, None),
     )
 
 
@@ -114,26 +126,11 @@ def _wald(name: str, value: float, error: float, is_positive: bool) -> Summary:
     return summary
 
 
-def _against(
-    reference: Reference | None, summaries: Mapping[str, Summary], gap: float | None
-) -> Comparison | None:
-    if reference is None:
-        return None
-    of_means, of_sds = {}, {}
-    for name, known in reference.parameters.items():
-        of_means[name] = abs(summaries[name]["mean"] - known["mean"]) / known["sd"]
-        if math.isfinite(summaries[name]["sd"]):  # a point estimate may come without a standard error
-            of_sds[name] = abs(summaries[name]["sd"] - known["sd"]) / known["sd"]
-    return Comparison(
-        name=reference.name,
-        sampler=reference.sampler,
-        confirmed=reference.confirmed,
-        distance=max(of_means.values()),
-        parameter=max(of_means, key=of_means.__getitem__),
-        sd_distance=max(of_sds.values(), default=None),
-        sd_parameter=max(of_sds, key=of_sds.__getitem__, default=None),
-        gap=gap,
-    )
+def _check_thinning(every: int, draws: int, model: Model) -> None:
+    """Effects that were thinned almost away could not be judged."""
+    most = max(1, draws // FEWEST_STORED_DRAWS) if model.level_effect_count else math.inf
+    if not isinstance(every, int | np.integer) or not 1 <= every <= most:
+        raise BadOutput(f"sample returned effects_every={every!r} for {draws} draws; use job.effects_every")
 
 
 def _check(model: Model, values: Parameters, lead: tuple[int, ...], every: int, finite: bool = True) -> None:

@@ -1,41 +1,25 @@
 """The gate: whether a run converged, and whether to the right posterior."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Mapping
+from typing import NamedTuple
 
-import numpy as np
-
-from bench.record.format import Statistic, Status
-from bench.record.limits import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, largest_allowed_gap
-from bench.scoring.metrics import QUANTILES, Summary, effective_size_of_mean, worst_ess
+from bench.record.agreement import Gap, Known, Quantities, gate_gap, largest_gap
+from bench.record.format import Status, Summary
+from bench.record.limits import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, largest_effect_rhat, least_effect_ess
+from bench.scoring.metrics import worst_ess
 from problems.arrays import Floats
 
-Known: TypeAlias = Mapping[Any, float]  # a reference's statistics of one parameter, named as in a summary
+__all__ = ["Verdict", "convergence_faults", "effects_shortfall", "judge", "largest_gap"]
 
-_HEAVY_TAIL_KURTOSIS = 4.0
+_NEVER_MOVED = "{} has no R-hat or ESS: a chain never moved, or is not finite"
+_NO_EFFECTS = Quantities({}, {})
 
 
 class Verdict(NamedTuple):
     status: Status  # ok, unconverged or wrong
     reason: str | None = None
-
-
-class Gap(NamedTuple):
-    """How far one statistic of a run is from the reference's, in their joint Monte Carlo errors."""
-
-    parameter: str
-    statistic: str
-    value: float
-    reference: float
-    errors: float
-    limit: float
-
-    def __str__(self) -> str:
-        return (
-            f"the {self.statistic} of {self.parameter} is {self.value:.4g} against the reference's "
-            f"{self.reference:.4g} ({self.errors:.1f} Monte Carlo errors; the limit is {self.limit:.1f})"
-        )
+    gap: Gap | None = None  # if it converged, and there is a reference
 
 
 def judge(
@@ -43,19 +27,25 @@ def judge(
     summaries: Mapping[str, Summary],
     divergent_share: float | None = None,
     reference: Mapping[str, Known] | None = None,
+    effects: Quantities = _NO_EFFECTS,
+    known_effects: Mapping[str, Known] | None = None,
 ) -> Verdict:
-    """The verdict on headline draws of shape (chains, draws), given their summaries."""
+    """The verdict on headline draws of shape (chains, draws), given their summaries, and on the watched effects."""
     if faults := convergence_faults(summaries, divergent_share):
         chains = len(next(iter(values.values())))
         return Verdict("unconverged", "; ".join(faults) if chains > 1 else "R-hat needs at least two chains")
-    gap = largest_gap(values, summaries, reference) if reference else None
-    return Verdict("wrong", str(gap)) if gap and gap.errors > gap.limit else Verdict("ok")
+    if fault := effects_shortfall(effects)[1]:
+        return Verdict("unconverged", fault)
+    if not reference:
+        return Verdict("ok")
+    gap = gate_gap(Quantities(values, summaries), effects, reference, known_effects or {})
+    return Verdict("wrong", str(gap), gap) if gap.excess > 1 else Verdict("ok", None, gap)
 
 
 def convergence_faults(summaries: Mapping[str, Summary], divergent_share: float | None = None) -> list[str]:
     for name, summary in summaries.items():
         if not math.isfinite(summary["rhat"] + summary["ess_bulk"]):
-            return [f"{name} has no R-hat or ESS: a chain never moved, or is not finite"]
+            return [_NEVER_MOVED.format(name)]
     faults = []
     worst = max(summaries, key=lambda name: summaries[name]["rhat"])
     if summaries[worst]["rhat"] > MAX_RHAT:
@@ -68,44 +58,19 @@ def convergence_faults(summaries: Mapping[str, Summary], divergent_share: float 
     return faults
 
 
-def largest_gap(
-    values: Mapping[str, Floats],
-    summaries: Mapping[str, Summary],
-    reference: Mapping[str, Known],
-) -> Gap:
-    """The comparison that comes nearest its limit, or goes furthest past it.
+def effects_shortfall(effects: Quantities) -> tuple[float, str | None]:
+    """How many times longer the run must be for its watched effects to converge, and their fault if above 1.
 
-    An exact reference has `mcse` 0 and an infinite `ess_bulk`.
+    It is NaN if no length would do.
     """
-    found = [
-        (name, statistic, errors)
-        for name, known in reference.items()
-        for statistic, errors in _comparisons(name, values[name], summaries[name], known)
-    ]
-    gaps = []
-    for name, statistic, errors in found:
-        size = min(summaries[name]["ess_bulk"], reference[name]["ess_bulk"])
-        limit = largest_allowed_gap(size, len(found))
-        gaps.append(
-            Gap(name, statistic, summaries[name][statistic], reference[name][statistic], errors, limit)
-        )
-    return max(gaps, key=lambda gap: gap.errors / gap.limit)
-
-
-def _comparisons(name: str, draws: Floats, run: Summary, known: Known) -> Iterator[tuple[Statistic, float]]:
-    yield "mean", abs(run["mean"] - known["mean"]) / math.hypot(run["mcse"], known["mcse"])
-
-    # Antithetic chains estimate spreads less well than their bulk ESS suggests.
-    known_tail = min(known["ess_bulk"], known.get("ess_tail", known["ess_bulk"] / 2))
-    kurtosis = float((((draws - run["mean"]) / run["sd"]) ** 4).mean())
-    if not name.startswith("sd[") and kurtosis < _HEAVY_TAIL_KURTOSIS:
-        known_error = known.get("mcse_sd", known["sd"] * math.sqrt((kurtosis - 1) / (4 * known_tail)))
-        yield "sd", abs(run["sd"] - known["sd"]) / math.hypot(run["mcse_sd"], known_error)
-
-    # A quantile is judged by the share of draws below the reference's. That needs no density estimate, and
-    # the arcsine of its root has variance 1 / (4 ESS) whatever the tail is like.
-    for statistic, level in QUANTILES.items():
-        below = (draws < known[statistic]).astype(np.float64)
-        size = float(np.fmin(effective_size_of_mean(below), run["ess_tail"]))
-        gap = math.asin(math.sqrt(below.mean())) - math.asin(math.sqrt(level))
-        yield statistic, 2 * abs(gap) / math.sqrt(1 / size + 1 / known_tail)
+    shortfalls: list[tuple[float, str]] = []
+    for name, summary in effects.summaries.items():
+        chains, kept = effects.values[name].shape
+        if not math.isfinite(summary["rhat"] + summary["ess_bulk"]):
+            return math.nan, _NEVER_MOVED.format(name)
+        rhat, most = summary["rhat"], largest_effect_rhat(chains, kept, len(effects.summaries))
+        shortfalls.append(((rhat - 1) / (most - 1), f"R-hat of {name} is {rhat:.3f}, above {most:.3f}"))
+        (_, kind, ess), least = worst_ess({name: summary}), least_effect_ess(chains * kept)
+        shortfalls.append((least / ess, f"{kind} ESS of {name} is {math.floor(ess)}, below {least}"))
+    shortfall, fault = max(shortfalls, default=(0.0, ""))
+    return shortfall, fault if shortfall > 1 else None

@@ -2,17 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from bench.record import diagnostics
-from bench.record.format import ESS_KINDS, STATISTICS, Statistic
+from bench.record.format import ESS_KINDS, QUANTILES, STATISTICS, Statistic, Summary
 from problems.arrays import Floats
-
-Summary: TypeAlias = dict[Statistic, float]  # NaN where a statistic is undefined
-
-QUANTILES: dict[Statistic, float] = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 
 
 class WorstEss(NamedTuple):

@@ -11,6 +11,7 @@ from problems.families import Wording
 from problems.model import IcarTerm, Model, Parameters
 from problems.predict.curves import curve_at, is_varying_coefficient, quartile_points, smooth_sources
 from problems.predict.headline import curve_quartiles, in_data_units, reported_dispersion
+from problems.predict.watched import watched_effects
 from samplers.interface import Draws
 
 _CURVE_POINTS = 100
@@ -24,6 +25,8 @@ def draws_tree(model: Model, draws: Draws) -> xr.DataTree:
     groups = {"posterior": _posterior(model, draws)}
     if draws.statistics:
         groups["sample_stats"] = _sample_stats(draws, groups["posterior"])
+    if watched := watched_effects(model, draws.parameters):
+        groups["watched"] = _watched(watched, groups["posterior"].sizes["draw"])
     for index, source in smooth_sources(model).items():
         if len(source.covariates) == 1:
             groups[f"curves/term_{index}"] = _curve(model, index, draws.parameters)
@@ -61,6 +64,17 @@ def _posterior(model: Model, draws: Draws) -> xr.Dataset:
         coords[column] = list(term.columns)
         variables[f"effects_{index}"] = (("chain", along, level, column), effects, {"term": term.name})
     return xr.Dataset(variables, coords, {"inference_library": "glmmbench"})
+
+
+def _watched(watched: dict[str, Floats], draws: int) -> xr.Dataset:
+    """Those at every draw, and those that were thinned, as one array each."""
+    variables, coords = {}, {}
+    for variable, along, is_whole in (("whole", "draw", True), ("thinned", "kept_draw", False)):
+        if names := [name for name, values in watched.items() if (values.shape[1] == draws) == is_whole]:
+            values = np.stack([watched[name] for name in names], axis=-1)
+            variables[variable] = (("chain", along, f"{variable}_name"), values)
+            coords[f"{variable}_name"] = names
+    return xr.Dataset(variables, coords)
 
 
 def _sample_stats(draws: Draws, posterior: xr.Dataset) -> xr.Dataset:

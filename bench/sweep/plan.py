@@ -8,6 +8,7 @@ from bench.isolation.tasks import Task
 from bench.record.format import FAILURES, Record
 from bench.running.records import new_record
 from bench.storage.store import DamagedRecord, Store, save_run
+from problems.references import find_reference
 
 
 class Step(NamedTuple):
@@ -19,6 +20,8 @@ class Step(NamedTuple):
 
 def plan(tasks: list[Task], store: Store, retry_failed: bool = False, force: bool = False) -> list[Step]:
     """Reads the store, and changes nothing."""
+    for fingerprint in {task.run.problem["fingerprint"] for task in tasks}:
+        find_reference(fingerprint, store.root)  # a damaged one is bad input, and no fault of a run
     return [_step(task, store, retry_failed, force) for task in tasks]
 
 

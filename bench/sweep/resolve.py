@@ -146,6 +146,7 @@ class _Builder:
             },
             labels=labels,
         )
+        run = replace(run, results=str(Path(str(config["results"])).expanduser().absolute()))
         skip = _why_skipped(adapter.build(**options), model, run.config["centering"])
         return Task(run, adapter.address, options, str(configured.folder), config["keep_draws"], skip)
 

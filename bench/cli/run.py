@@ -92,7 +92,7 @@ def _sweep(arguments: argparse.Namespace, warden: "Warden") -> int:
 def _conclude(steps: list["Step"], store: "Store", out: Console, err: Console, is_sweep: bool) -> int:
     from bench.isolation.supervisor import is_done
     from bench.record.format import FAILURES
-    from bench.storage.store import DamagedRecord
+    from bench.storage.store import RERUN_LOG, DamagedRecord
     from bench.sweep.application import RESUME
 
     records = []
@@ -119,9 +119,15 @@ def _conclude(steps: list["Step"], store: "Store", out: Console, err: Console, i
             f"{len(failures)} of {len(steps)} runs failed or timed out; --retry-failed tries them again. "
             f"The first one's log is {log}"
         )
+    remade = [task.run.id for action, task, *_ in steps if action == "run" and is_done(task, store)]
+    if kept := [run_id for run_id in remade if store.failed_rerun(run_id)]:
+        err.print(
+            f"The rerun of {len(kept)} of {len(steps)} runs failed or timed out, so the earlier results are kept; "
+            f"--retry-failed tries them again. The first one's log is {store.folder(kept[0]) / RERUN_LOG}"
+        )
     if missing := len(steps) - len(records):
         err.print(f"{missing} runs were not made, as their data or sampler changed meanwhile. {RESUME}")
-    return 1 if failures or missing else 0
+    return 1 if failures or kept or missing else 0
 
 
 def _show_run(title: str, record: "Record", out: Console) -> None:

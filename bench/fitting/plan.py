@@ -15,6 +15,7 @@ from bench.running.cautions import warning_once
 from bench.running.execute import Outcome, Progress, execute
 from bench.running.runs import Run, define_run
 from bench.running.time_limit import TimeLimit
+from bench.storage.writing import writing_to
 from problems.errors import InputError
 from samplers.interface import Budget, Sampler
 from samplers.registry import find_adapter
@@ -43,7 +44,7 @@ class Plan:
 
     def sample(self, progress: Progress = lambda attempt, share: None) -> Outcome:
         limit = TimeLimit(self.run.timeout, counts_setup=False, cuts_first_attempt=self.limit_is_firm)
-        with tempfile.TemporaryDirectory(prefix="glmmbench-") as folder:
+        with writing_to(tempfile.gettempdir()), tempfile.TemporaryDirectory(prefix="glmmbench-") as folder:
             return execute(self.run, self.given.model, self.sampler, Path(folder), progress, limit)
 
 

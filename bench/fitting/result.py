@@ -4,6 +4,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,7 @@ from bench.record.format import USABLE, Record, Statistic, Status
 from bench.record.text import summary_text
 from bench.running.cautions import separation_in, warning_once
 from bench.running.execute import Outcome
-from bench.storage.store import Store, save_run
+from bench.storage.store import DamagedRecord, Store, save_run
 from problems.arrays import Floats
 from problems.errors import InputError
 from problems.model import Parameters, stack
@@ -299,8 +300,10 @@ class Fit:
 
         record, root = self._record, Path(results).expanduser()
         run_id = hashlib.sha256(f"{record['id']} {record['finished']}".encode()).hexdigest()[:16]
-        if (folder := Store(root).folder(run_id)).exists():
-            return folder
+        store = Store(root)
+        with suppress(DamagedRecord):
+            if store.read(run_id) and not store.damaged_files(run_id):
+                return store.folder(run_id)
         tree = None if self._outcome.tree is None else self.tree
         fitted = fitted_tree(self._model, self._joint(), self._effects(), record["config"]["seed"])
         return save_run(root, record | {"id": run_id}, tree, log=self.verdict + "\n", fitted=fitted)

@@ -2,7 +2,9 @@
 
 import errno
 import json
+import shutil
 import signal
+import tempfile
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -18,12 +20,13 @@ from bench.running.time_limit import CUT_SHORT
 from bench.storage.store import Store, write_run
 
 # A worker's exit statuses for what is not the run's own failure, and so is not stored.
+NO_ROOM_TO_SAMPLE = 73
 NO_ROOM = 74
 INPUT_CHANGED = 75
 
 PROGRESS_FILE = "progress"
 
-_LONGEST_REASON = 500
+_MOST_OWN_BYTES = 20_000_000  # in a sampler's files, beyond which a full disk is taken to be its doing
 _SIGNALS = {
     signal.SIGSEGV: "crashed with a segmentation fault (SIGSEGV)",
     signal.SIGKILL: "killed by SIGKILL, which usually means that it ran out of memory",
@@ -31,7 +34,7 @@ _SIGNALS = {
 
 
 def is_done(task: Task, store: Store) -> bool:
-    """Whether anyone has stored the run since it was planned."""
+    """Whether anyone has stored the run, or a failed rerun of it, since it was planned."""
     return store.stamp(task.run.id) not in (None, task.replaces)
 
 
@@ -61,10 +64,26 @@ def _make(task: Task, store: Store, warden: Warden, wait: bool) -> None:
         log.touch()
         with claim_cores(task.threads) as cores:
             ending = warden.run("bench.isolation.worker", [str(staging)], log, task.run.timeout, cores)
+        if ending.code in (NO_ROOM, NO_ROOM_TO_SAMPLE):
+            ending = _after_filling_the_disk(staging, ending)
         if ending.code == NO_ROOM:
             raise OSError(errno.ENOSPC, "No room to store a run", str(store.root))
+        if ending.code == NO_ROOM_TO_SAMPLE:
+            places = f"{store.root} or {tempfile.gettempdir()}"
+            raise OSError(errno.ENOSPC, f"No room for the sampler's own files in {task.run.title}", places)
         if ending.code != INPUT_CHANGED:
             store.publish(task.run.id, _assemble(task, staging, ending))
+
+
+def _after_filling_the_disk(staging: Path, ending: Ending) -> Ending:
+    """If the sampler's own files took the room, they are deleted, and the failure is this run's alone."""
+    own = sum(file.lstat().st_size for file in (staging / "files").rglob("*"))
+    if own <= _MOST_OWN_BYTES:
+        return ending
+    shutil.rmtree(staging / "files")
+    reason = f"it found no more room after writing {own / 1e6:,.0f} MB to job.folder, which are deleted"
+    (staging / "error.txt").write_text(reason, encoding="utf-8")
+    return Ending(code=1, timed_out=False)
 
 
 def _assemble(task: Task, staging: Path, ending: Ending) -> Path:
@@ -91,7 +110,7 @@ def _reason(task: Task, staging: Path, ending: Ending) -> str:
     if ending.timed_out:
         return f"not finished within budget.timeout, {task.run.timeout:g} s"
     with suppress(FileNotFoundError):
-        return " ".join((staging / "error.txt").read_text(encoding="utf-8").split())[:_LONGEST_REASON]
+        return (staging / "error.txt").read_text(encoding="utf-8")
     if ending.code >= 0:
         return f"exited with status {ending.code} and no result"
     known = {int(number): text for number, text in _SIGNALS.items()}

@@ -2,7 +2,8 @@
 
 It reads requests from its standard input. That pipe closes however the sweep ends, even by `kill -9`, and
 the warden then ends the child. On Linux it imports the harness once and forks each run, which spares every
-run those imports; it never imports a sampler, so JAX and Numba start afresh in each.
+run those imports; it never imports a sampler, so JAX and Numba start afresh in each. What a child
+and its descendants print comes through a pipe, so that the warden alone writes the log, and can bound it.
 """
 
 import ctypes
@@ -24,6 +25,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import psutil
 
+from bench.isolation.log import BoundedLog
+
 _THREAD_LIMITS = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS", "PJRT_NPROC"),
@@ -31,6 +34,8 @@ _THREAD_LIMITS = (
 _SHARED_IMPORTS = ("bench.isolation.worker", "bench.storage.draws_file", "h5netcdf", "h5py")
 _EAGER = "--eager"
 _LOOK_EVERY = 0.05
+_PIPE_BYTES = 65_536
+_GATHER = 0.005  # seconds in which small prints collect, so that the child is not interrupted for each
 _COLLECT_EVERY = 10_000  # new objects
 _LINUX = sys.platform == "linux"
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
@@ -96,19 +101,29 @@ def _serve() -> None:
         _pin(request["cores"])
         if _forks(request):
             _import_shared()
-        with open(request["log"], "ab") as log:
-            child = os.fork()
-            if not child:
-                _become(request, log.fileno())
-        try:
-            _pin(everywhere)
-            print(child, flush=True)
-            ending = _watch(child, request["timeout"])
-        finally:
-            _end_descendants(child)
+        ending = _oversee(request)  # on the child's cores, so that its printing slows no other run
+        _pin(everywhere)
         if ending.code == -signal.SIGTERM:
             time.sleep(1)  # if a scheduler is ending the whole job, this is not the run's failure
         print(json.dumps(ending), flush=True)
+
+
+def _oversee(request: Mapping[str, Any]) -> Ending:
+    log, (printed, inlet) = BoundedLog(Path(request["log"])), os.pipe()
+    child = os.fork()
+    if not child:
+        os.close(printed)
+        _become(request, inlet)
+    try:
+        print(child, flush=True)
+        return _watch(child, request["timeout"], printed, log)
+    finally:
+        _end_descendants(child)
+        if select.select([printed], [], [], 0)[0]:
+            log.write(os.read(printed, 16 * _PIPE_BYTES))  # a pipe is that large where memory pages are
+        log.flush()
+        os.close(printed)
+        os.close(inlet)  # only now, so that the pipe never ends while it is watched
 
 
 def _import_shared() -> None:
@@ -145,7 +160,7 @@ def _become(request: Mapping[str, Any], log: int) -> NoReturn:
         os._exit(status)
 
 
-def _watch(child: int, timeout: float) -> Ending:
+def _watch(child: int, timeout: float, printed: int, log: BoundedLog) -> Ending:
     deadline = time.monotonic() + timeout
     while True:
         ended, status = os.waitpid(child, os.WNOHANG)
@@ -153,8 +168,13 @@ def _watch(child: int, timeout: float) -> Ending:
             return Ending(os.waitstatus_to_exitcode(status), False)
         if time.monotonic() > deadline:
             return Ending(-signal.SIGKILL, True)
-        if select.select([sys.stdin], [], [], _LOOK_EVERY)[0]:
+        ready = select.select([sys.stdin.fileno(), printed], [], [], _LOOK_EVERY)[0]
+        if sys.stdin.fileno() in ready:
             sys.exit(1)  # the sweep has gone
+        if ready:
+            log.write(content := os.read(printed, _PIPE_BYTES))
+            if len(content) < _PIPE_BYTES // 16:
+                time.sleep(_GATHER)
 
 
 def _end_descendants(child: int) -> None:

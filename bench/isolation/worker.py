@@ -1,6 +1,5 @@
 """The process of one run. It leaves each finished attempt, or the reason that it failed, in its folder."""
 
-import errno
 import faulthandler
 import sys
 import time
@@ -8,17 +7,19 @@ import traceback
 from contextlib import suppress
 from pathlib import Path
 
-from bench.isolation.supervisor import INPUT_CHANGED, NO_ROOM, PROGRESS_FILE
+from bench.isolation.supervisor import INPUT_CHANGED, NO_ROOM, NO_ROOM_TO_SAMPLE, PROGRESS_FILE
 from bench.isolation.tasks import Task, read_tasks
 from bench.running.cautions import warning_once
 from bench.running.execute import Progress, attempts
 from bench.running.time_limit import TimeLimit
 from bench.storage.store import write_run
+from bench.storage.writing import is_lack_of_room
 from problems.building.build import build_model
 from problems.catalog.entries import load_priors, load_problem
 from samplers.registry import find_adapter
 
 _REPORT_EVERY = 0.5  # seconds
+_LONGEST_REASON = 500
 
 
 def main(folder: str) -> int:
@@ -29,12 +30,13 @@ def main(folder: str) -> int:
     try:
         return _work(read_tasks(staging / "task.json")[0], staging)
     except BaseException as error:
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            return NO_ROOM
+        if isinstance(error, OSError) and is_lack_of_room(error):
+            return NO_ROOM if str(error.filename).startswith(folder) else NO_ROOM_TO_SAMPLE
         kind = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
         try:
             traceback.print_exc()
-            (staging / "error.txt").write_text(f"{kind}: {error}".removesuffix(": "), "utf-8", "replace")
+            reason = " ".join(f"{kind}: {error}".removesuffix(": ").split())[:_LONGEST_REASON]
+            (staging / "error.txt").write_text(reason, "utf-8", "replace")
         except OSError:
             return NO_ROOM
         return 1

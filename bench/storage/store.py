@@ -2,7 +2,7 @@
 
 import io
 import json
-import os
+import math
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -13,11 +13,15 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
-from bench.record.format import Record
+from bench.record.format import FAILURES, Record
 from bench.record.reading import DamagedRecord, parse_record
+from bench.storage.writing import write_whole, writing_to
 
 if TYPE_CHECKING:
     from xarray import DataTree
+
+# In a run's folder: the record and the log of its latest rerun, if that failed and so did not replace it.
+RERUN_RECORD, RERUN_LOG = "rerun.json", "rerun.txt"
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,21 @@ class Store:
         except DamagedRecord as fault:
             raise DamagedRecord(f"{file} is damaged: it {fault}") from None
 
+    def failed_rerun(self, run_id: str) -> Record | None:
+        with suppress(OSError, DamagedRecord):
+            return parse_record((self.folder(run_id) / RERUN_RECORD).read_bytes())
+        return None
+
+    def damaged_files(self, run_id: str) -> list[Path]:
+        """Those of the run's netCDF files that are there, and are empty, cut short or otherwise unreadable."""
+        files = (self.folder(run_id) / name for name in ("draws.nc", "fitted.nc"))
+        return [file for file in files if file.exists() and not _is_whole(file)]
+
     def stamp(self, run_id: str) -> int | None:
-        """Changes whenever the run is stored anew; None if it is not stored."""
-        with suppress(OSError):
-            return (self.folder(run_id) / "run.json").stat().st_mtime_ns
+        """Changes whenever the run, or a failed rerun of it, is stored anew; None if it is not stored."""
+        for name in (RERUN_RECORD, "run.json"):
+            with suppress(OSError):
+                return (self.folder(run_id) / name).stat().st_mtime_ns
         return None
 
     def mark_used(self, run_id: str) -> None:
@@ -62,23 +77,70 @@ class Store:
     def claim(self, run_id: str, wait: bool = True) -> Iterator[Path]:
         """An empty folder in which no one else is making this run. Raises `filelock.Timeout` if not `wait`."""
         (self.work / "locks").mkdir(parents=True, exist_ok=True)
-        with FileLock(self.work / "locks" / f"{run_id}.lock").acquire(-1 if wait else 0, poll_interval=0.2):
-            shutil.rmtree(self.desk(run_id), ignore_errors=True)
+        lock = FileLock(self.work / "locks" / f"{run_id}.lock")
+        with writing_to(self.root), lock.acquire(-1 if wait else 0, poll_interval=0.2):
+            self._clear_desk(run_id)
             staging = self.desk(run_id) / uuid.uuid4().hex[:8]  # out of a dying predecessor's reach
             staging.mkdir(parents=True)
             try:
                 yield staging
+            except OSError as error:
+                if str(error.filename).startswith(str(staging)):  # which is about to go
+                    error.filename = str(self.root)
+                raise
             finally:
-                shutil.rmtree(self.desk(run_id), ignore_errors=True)
+                self._clear_desk(run_id)
+
+    def _clear_desk(self, run_id: str) -> None:
+        """A run that was moved aside for a successor that never arrived is first put back."""
+        replaced = self.desk(run_id) / "replaced"
+        if replaced.exists() and not self.folder(run_id).exists():
+            replaced.rename(self.folder(run_id))
+        shutil.rmtree(self.desk(run_id), ignore_errors=True)
 
     def publish(self, run_id: str, ready: Path) -> Path:
-        """Move a whole run from its claimed folder into place."""
+        """Move a whole run from its claimed folder into place. A rerun that failed goes beside the good run."""
         final = self.folder(run_id)
         final.parent.mkdir(exist_ok=True)
+        with suppress(DamagedRecord):
+            stored = self.read(run_id)
+            if stored and _is_a_loss(parse_record((ready / "run.json").read_bytes()), stored):
+                (ready / "log.txt").replace(final / RERUN_LOG)
+                (ready / "run.json").replace(final / RERUN_RECORD)
+                self.mark_used(run_id)
+                return final
         if final.exists():
             final.rename(self.desk(run_id) / "replaced")
         ready.rename(final)
         return final
+
+
+def _is_a_loss(rerun: Record, stored: Record) -> bool:
+    """Whether the stored run has a result, and the rerun has none, or one that lack of time made poorer."""
+    without_result = (*FAILURES, "skipped")
+    if stored["status"] in without_result:
+        return False
+    if rerun["status"] in without_result:
+        return True
+    return bool(rerun["out_of_time"]) and (
+        not stored["out_of_time"] or time_allowed(rerun) < time_allowed(stored)
+    )
+
+
+def time_allowed(record: Record) -> float:
+    return record["config"]["budget"]["timeout"] or math.inf
+
+
+def _is_whole(file: Path) -> bool:
+    """HDF5 records a file's length, and a checksum of each object's header. The numbers are not read."""
+    import h5py
+
+    try:
+        with file.open("rb") as stream, h5py.File(stream) as content:  # by a stream, HDF5 takes no lock
+            content.visit(lambda name: None)
+    except (OSError, KeyError, ValueError, RuntimeError):
+        return False
+    return True
 
 
 def write_run(
@@ -89,17 +151,8 @@ def write_run(
         if content is not None:
             image = io.BytesIO()  # HDF5 does not survive a full disk, so it never meets one
             content.to_netcdf(image, engine="h5netcdf")
-            _write_through(folder / name, image.getvalue())
-    _write_through(folder / "run.json", json.dumps(record, indent=1, allow_nan=False).encode() + b"\n")
-
-
-def _write_through(file: Path, content: bytes) -> None:
-    partial = file.with_name(f"{file.name}.partial")
-    with partial.open("wb") as stream:
-        stream.write(content)
-        stream.flush()
-        os.fsync(stream.fileno())
-    partial.replace(file)
+            write_whole(folder / name, image.getvalue())
+    write_whole(folder / "run.json", json.dumps(record, indent=1, allow_nan=False).encode() + b"\n")
 
 
 def save_run(

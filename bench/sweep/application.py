@@ -14,14 +14,18 @@ from pathlib import Path
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import TaskFunction
+from omegaconf import DictConfig
 
 from bench.config.settings import searching
 from bench.config.source import escaped
+from bench.isolation.supervisor import is_done
 from bench.isolation.tasks import read_tasks
 from bench.storage.store import Store
+from bench.storage.writing import writing_to
 from bench.sweep.command import Command, Outcome, stderr, stdout
 from bench.sweep.compose import compose_hydra, composing, plain_errors, unresolved
 from bench.sweep.launchers import check_launcher
+from bench.sweep.optuna_search import direction_of, is_optuna, prepare_storage
 from bench.sweep.overrides import GROUPS, Axis, Grid, Request, as_overrides, read_request
 from bench.sweep.plan import Step
 from bench.sweep.resolve import resolve
@@ -65,15 +69,18 @@ def _sweep(command: Command) -> None:
         if not settings.sweeper["_target_"].endswith(".StudySweeper"):
             check_launcher(settings)
             HydraConfig.instance().set_config(config)  # for ${hydra:...}
-            _with_another_sweeper(command, unresolved(settings.sweeper).get("params") or {})
+            _with_another_sweeper(command, settings.sweeper)
             return
     # Hydra would refuse a setting that only some entries have, so the sweeper takes those from `command`.
     _start(command, request, [*context, "hydra.mode=MULTIRUN", "--multirun"])
 
 
-def _with_another_sweeper(command: Command, params: dict[str, str]) -> None:
+def _with_another_sweeper(command: Command, sweeper: DictConfig) -> None:
     """Such a sweeper chooses its runs as it goes. We check each entry, at both ends of each other axis."""
     request = command.request
+    params = unresolved(sweeper).get("params") or {}
+    if is_optuna(sweeper):
+        request = replace(request, hydra=[*request.hydra, f"hydra.sweeper.direction={direction_of(sweeper)}"])
     swept = read_request([f"{key}={values}" for key, values in params.items()], request.folders)
     ends = {key: _ends(key, axis) for key, axis in (swept.settings | request.settings).items()}
     with composing(request):
@@ -93,10 +100,14 @@ def _with_another_sweeper(command: Command, params: dict[str, str]) -> None:
     grid: Grid = request.groups | request.settings | {"results": Axis([escaped(str(store.root))])}
     grid |= {key: grid[key]._replace(prefix="++") for key in command.forced}
     (store.work / "sweeps").mkdir(parents=True, exist_ok=True)
+    if is_optuna(sweeper):
+        prepare_storage(sweeper)  # whose file may lie in the results folder
     command.trials = Path(tempfile.mkdtemp(dir=store.work / "sweeps"))
     command.outcome = Outcome(steps=[], store=store, is_sweep=True)
-    _start(command, request, [*as_overrides(grid), "hydra.mode=MULTIRUN", "--multirun"])
-    command.outcome.steps.extend(Step("reuse", read_tasks(file)[0]) for file in command.trials.iterdir())
+    with writing_to(store.root):
+        _start(command, request, [*as_overrides(grid), "hydra.mode=MULTIRUN", "--multirun"])
+    for task in (read_tasks(file)[0] for file in command.trials.iterdir()):
+        command.outcome.steps.append(Step("run" if is_done(task, store) else "reuse", task))
     shutil.rmtree(command.trials)
 
 

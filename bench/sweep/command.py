@@ -1,7 +1,7 @@
 """A command line as Hydra's task function."""
 
 from contextlib import chdir
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -56,7 +56,8 @@ class Command:
             is_new = not named.exists()  # a sweeper may try the same settings twice
             steps = plan([task], store, self.retry_failed and is_new, self.force and is_new)
             work_through(settle(steps, store), store, self.warden or own_warden())
-        write_tasks(named, [replace(task, replaces=None)])
+        if is_new:
+            write_tasks(named, [steps[0].task])
         return value_of(task, store)
 
     def _as_typed(self, word: str) -> str:

@@ -23,6 +23,7 @@ from bench.isolation.supervisor import work_through
 from bench.isolation.tasks import Task
 from bench.isolation.warden import Warden
 from bench.storage.store import Store
+from bench.storage.writing import write_whole, writing_to
 from bench.sweep.jobs import CheckedJobs
 from bench.sweep.resolve import Origin
 from problems.errors import InputError
@@ -55,7 +56,8 @@ def launch(
         count = min(count, len(usable_cores()))  # submitit's local executor starts all its jobs at once
     jobs = CheckedJobs(folder=folder, store=store, count=count, wait=on_cluster)
     try:
-        jobs.write(tasks, origins)
+        with writing_to(store.root):
+            jobs.write(tasks, origins)
         if _is(config.hydra, "Basic"):
             launcher = _launcher(replace(jobs, warden=warden), context, config)
             for number, overrides in enumerate(jobs.overrides):  # one by one, so that a full disk stops them
@@ -100,7 +102,7 @@ def _launch(launcher: Launcher, overrides: Sequence[Sequence[str]], first: int) 
 def _launch_apart(jobs: CheckedJobs, warden: Warden, context: HydraContext, config: DictConfig) -> None:
     """In a process of its own, which the warden ends, with all of its workers, however the sweep ends."""
     file, logs = jobs.folder / "launch.pickle", Path(config.hydra.sweep.dir)
-    file.write_bytes(cloudpickle.dumps((Singleton.get_state(), jobs, context, config)))
+    write_whole(file, cloudpickle.dumps((Singleton.get_state(), jobs, context, config)))
     earlier = _submitted(logs)
     try:
         ending = warden.run(__name__, [str(file)], logs / "launcher.log")

@@ -1,13 +1,12 @@
 """Which of a sweep's runs are to be made, which are stored already, and which cannot run."""
 
-import math
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from bench.isolation.tasks import Task
 from bench.record.format import FAILURES, Record
 from bench.running.records import new_record
-from bench.storage.store import DamagedRecord, Store, save_run
+from bench.storage.store import DamagedRecord, Store, save_run, time_allowed
 from problems.references import find_reference
 
 
@@ -36,6 +35,8 @@ def _step(task: Task, store: Store, retry_failed: bool, force: bool) -> Step:
         return Step("skip", task, task.skip)
     if is_new or record is None:
         return Step("run", task)
+    if task.keep_draws and not task.skip and (files := store.damaged_files(task.run.id)):
+        return Step("run", task, f"{files[0]} is damaged: it is cut short or unreadable", True)
     why = None if task.skip else "forced" if force else _why_again(task, record, store, retry_failed)
     return Step("run", task, why) if why else Step("reuse", task, record["status"])
 
@@ -43,7 +44,9 @@ def _step(task: Task, store: Store, retry_failed: bool, force: bool) -> Step:
 def _why_again(task: Task, record: Record, store: Store, retry_failed: bool) -> str | None:
     if retry_failed and record["status"] in FAILURES:
         return f"retrying: {record['status']}"
-    if record.get("out_of_time") and task.run.timeout > (record["config"]["budget"]["timeout"] or math.inf):
+    if retry_failed and store.failed_rerun(task.run.id):
+        return "retrying: its rerun failed"
+    if record.get("out_of_time") and task.run.timeout > time_allowed(record):
         return "it ran out of time, and now has more"
     if (
         task.keep_draws

@@ -27,6 +27,14 @@ def verdict(title: str, record: Record) -> Text:
     return Text.assemble((status, _COLOURS.get(status, "")), f"  {title}", f": {detail}" if detail else "")
 
 
+def rerun_verdict(title: str, rerun: Record) -> Text:
+    """One line on a rerun that did not replace the stored run."""
+    reason = "time ran out before it converged" if rerun["status"] == "unconverged" else rerun["reason"]
+    return Text.assemble(
+        ("rerun failed", "red"), f"  {title}: {(reason or '').rstrip('.')}. The earlier run is kept."
+    )
+
+
 @contextmanager
 def showing_progress(tasks: list[Task], store: Store, console: Console) -> Iterator[None]:
     """A line for each run as it ends and, on a terminal, a bar."""
@@ -79,10 +87,12 @@ class _Watcher:
     def _announce(self, task: Task) -> None:
         with suppress(DamagedRecord):
             if record := self._store.read(task.run.id):
-                self._failed += record["status"] in FAILURES
+                rerun = self._store.failed_rerun(task.run.id)
+                self._failed += bool(rerun) or record["status"] in FAILURES
                 tally = f"[{self._tally(self._total - len(self._waiting))}] "
                 prefix = Text("" if self._bar.console.is_terminal else tally)
-                self._bar.console.print(prefix + verdict(task.run.title, record), soft_wrap=True)
+                line = rerun_verdict(task.run.title, rerun) if rerun else verdict(task.run.title, record)
+                self._bar.console.print(prefix + line, soft_wrap=True)
 
     def _tally(self, done: float) -> str:
         text = f"{self._total - len(self._waiting)}/{self._total} done, {self._failed} failed"

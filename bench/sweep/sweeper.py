@@ -12,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from bench.config.source import escaped
 from bench.storage.store import Store
+from bench.storage.writing import writing_to
 from bench.sweep.command import Command, Outcome, stderr, stdout
 from bench.sweep.compose import unresolved
 from bench.sweep.interpolation import set_choices
@@ -48,7 +49,7 @@ def sweep(command: TaskFunction, context: HydraContext, config: DictConfig) -> N
 
     command.outcome = Outcome(steps=steps, store=store, is_sweep=is_sweep)
     tasks = settle(steps, store)
-    with suppress(*(() if tasks else (OSError,))):  # reuse needs no right to write
+    with suppress(*(() if tasks else (OSError,))), writing_to(folder):  # reuse needs no right to write
         folder.mkdir(parents=True, exist_ok=True)
         if is_sweep:
             OmegaConf.save(config, folder / "multirun.yaml")
@@ -56,7 +57,7 @@ def sweep(command: TaskFunction, context: HydraContext, config: DictConfig) -> N
             done = replace(steps[0].task, replaces=None)
             launch([done], [origins[done.run.id]], store, command.warden, context, config)
     if tasks:
-        with showing_progress(tasks, store, stderr()):
+        with showing_progress(tasks, store, stderr()), writing_to(folder):
             launch(tasks, [origins[task.run.id] for task in tasks], store, command.warden, context, config)
 
 

@@ -18,7 +18,9 @@ stages:
   centering: declared
   sampler.target_accept: [0.65, 0.8, 0.9, 0.99]
   sampler.max_tree_depth: [2, 3, 10] # a nearly normal posterior can reward a trajectory that stops short
-  sampler.glm: [true, false]
+  sampler.glm: [auto, false]
+  # Always the last, after the race. Each winner enters with the best of these, and with the comparison's own too.
+  budget.warmup: [100, 200, 400]
 
 pilot:
   seed: [1001, 1002] # the stages use the first, and each of the others is a round of the final race

@@ -225,7 +225,8 @@ class Sampler(Protocol):
     - `families`: the names of those that it fits;
     - `priors`: those of `problems.priors.PRIOR_NAMES` that it can express;
     - `orthogonalises = False`, if `job.orthogonalise` means nothing to it;
-    - `unsupported(model)`: the reason that it cannot fit a model, or None.
+    - `unsupported(model)`: the reason that it cannot fit a model, or None;
+    - `warning_for(model)`: what a user should be told before it fits a model, or None.
 
     One that does not list them is offered `BASIC_CENTERINGS`, `BASIC_FAMILIES` and `BASIC_PRIORS`.
     """

@@ -19,8 +19,9 @@ _EXAMPLES = """examples:
   glmmbench search problem=epilepsy,toenail sampler=nuts_numpyro,nuts_nutpie,gibbs --seconds 30
   glmmbench search centering=noncentered,partial sampler.target_accept=0.65,0.9 hydra/launcher=joblib
 
-problem=, sampler= and seed= choose the problems, the rivals and the pilot seeds. centering= and sampler.OPTION=
-replace the values that a stage tries. budget.* sets the pilots' lengths. Any other setting is as in `glmmbench run`."""
+problem=, sampler= and seed= choose the problems, the rivals and the pilot seeds. centering=, sampler.OPTION= and
+budget.warmup= replace the values that a stage tries. budget.* sets the pilots' lengths. Any other setting is as in
+`glmmbench run`."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +59,7 @@ def _search(arguments: argparse.Namespace, warden: "Warden") -> int:
     search = Search(
         space, Command(request, warden, dry_run=arguments.dry_run, retry_failed=arguments.retry_failed)
     )
-    count = len(space.stages) + len(space.seeds)
+    count = search.stage_count
     for number, stage in enumerate(search.stages(), 1):
         print(f"Stage {number} of {count}, {stage.name}: {len(stage.wanted)} pilots.", flush=True)
         if stage.wanted:
@@ -70,9 +71,8 @@ def _search(arguments: argparse.Namespace, warden: "Warden") -> int:
         write_study(out, search.comparison(description))
 
     _show_winners(search)
-    ends = Counter(
-        run.status for pilots in search.pilots.values() for runs in pilots.values() for run in runs
-    )
+    every = [*search.pilots.values(), *search.warmup_pilots.values()]
+    ends = Counter(run.status for pilots in every for runs in pilots.values() for run in runs)
     if ends["timeout"]:
         print(f"{ends['timeout']} pilots ran out of time; a larger --seconds tries them again.")
     if ends["failed"]:
@@ -84,13 +84,14 @@ def _search(arguments: argparse.Namespace, warden: "Warden") -> int:
 def _show_winners(search: "Search") -> None:
     from rich.table import Table
 
-    from bench.search.race import standings, winners
+    from bench.search.race import standings
     from bench.sweep.command import stdout
 
     table = Table("problem", "family", "tried", "enters the comparison", "worst ESS/s", "pilots", box=None)
-    for contest, pilots in search.pilots.items():
+    for contest in search.pilots:
+        pilots = search.pilots[contest] | search.warmup_pilots.get(contest, {})
         scored = {standing.setting: standing for standing in standings(pilots)}
-        for setting in winners(pilots):
+        for setting in search.entries(contest):
             score, count = "out of time", ""
             if standing := scored.get(setting):
                 score = f"{standing.score:,.1f}" + " (suspect)" * standing.is_suspect

@@ -112,7 +112,8 @@ def define_run(
     """Resolve and check a configuration. `model` was built from `problem` under `prior`.
 
     `prior` and `budget` are names, or whole settings with a `name`. `centering` None is the sampler's choice.
-    A fit gives `stored_effects`; a benchmark keeps few. Separated data get an `InputWarning`.
+    A fit gives `stored_effects`; a benchmark keeps few. Separated data get an `InputWarning`,
+    as does a model that the sampler warns of.
     """
     sampler = adapter.build(**(options or {}))
     if centering is not None and centering not in CENTERINGS:
@@ -146,9 +147,13 @@ def define_run(
     run = Run(config, named, facts, adapter.source, kept_effects)
     _check_budget(config["budget"])
     _check_room(run, model, prefix="budget." if stored_effects is None else "")
+    warning_for = getattr(sampler, "warning_for", None)
+    if warning_for and (text := warning_for(model)):
+        warnings.warn(f"For {named['problem']}: {text}", InputWarning, stacklevel=2)
+        run = run.with_warnings([text])
     if separation := separation_in(model):
         warnings.warn(f"Separation in {named['problem']}: {separation.text}", InputWarning, stacklevel=2)
-        return replace(run, unbounded=separation.unbounded, warnings=[f"Separation: {separation.text}"])
+        return replace(run.with_warnings([f"Separation: {separation.text}"]), unbounded=separation.unbounded)
     return run
 
 

@@ -93,6 +93,15 @@ def racers(pilots: Pilots, round_number: int) -> list[Setting]:
     return [standing.setting for standing in close] if len(close) > 1 else []
 
 
+def entries(winner: Setting, warmups: Pilots) -> list[Setting]:
+    """A winner with the best of the warm-ups that were tried on it, and then with the comparison's own.
+
+    A short warm-up can tune well on one seed and badly on the next, so it never costs a rival the usual one.
+    """
+    own = [standing for standing in standings(warmups) if standing.setting._replace(warmup=None) == winner]
+    return [*(standing.setting for standing in leaders(own)), winner]
+
+
 def winners(pilots: Pilots) -> list[Setting]:
     """The family's places in the comparison: its best setting, and each that is in doubt.
 

@@ -10,11 +10,13 @@ from bench.config.source import as_config, escaped
 from bench.sweep.overrides import ANY_VALUE, PATHS, Axis, Grid, Request
 from bench.sweep.studies import study_axis
 from problems.errors import InputError, did_you_mean
-from samplers.interface import centerings_of
+from samplers.interface import Budget, centerings_of
 from samplers.registry import find_adapter
 
 DECLARED = "declared"  # a stage's values are those that each adapter lists
+WARMUP = "budget.warmup"  # the one stage that varies no property of the sampler
 
+_PILOT_LIMITS = ("budget.timeout", "budget.lengthen")
 _SECTIONS = ("problem", "sampler", "families", "stages", "pilot", "entrants", "comparison")
 
 
@@ -24,6 +26,7 @@ class Setting(NamedTuple):
     sampler: str  # its name, or its file
     centering: str | None = None
     options: str = "{}"  # in JSON, those that differ from its defaults
+    warmup: int | None = None  # in place of the budget's
 
     def changed(self, key: str, value: Any) -> "Setting | None":
         """The same but for one value, or None if the adapter does not take that."""
@@ -56,11 +59,13 @@ class Setting(NamedTuple):
             f"sampler.{key}": as_line(value) for key, value in as_config(json.loads(self.options)).items()
         }
         centering = {"centering": self.centering} if self.centering else {}
-        return {"sampler": escaped(self.sampler)} | centering | options
+        warmup = {} if self.warmup is None else {WARMUP: self.warmup}
+        return {"sampler": escaped(self.sampler)} | centering | options | warmup
 
     def __str__(self) -> str:
         changes = {"centering": self.centering} if self.centering else {}
         changes |= json.loads(self.options)
+        changes |= {} if self.warmup is None else {WARMUP: self.warmup}
         return " ".join([find_adapter(self.sampler).name, *(f"{k}={as_text(v)}" for k, v in changes.items())])
 
 
@@ -73,7 +78,8 @@ class Family(NamedTuple):
 class Space:
     problems: dict[str, str]  # each one's name or file, by its name
     families: dict[str, Family]  # of each rival
-    stages: dict[str, list[Any]]
+    stages: dict[str, list[Any]]  # those before the race
+    warmups: list[int]  # what the last stage tries
     seeds: list[int]  # of the pilots
     pilot: dict[str, Any]  # the lines of a study that all pilots share
     entrants: list[str]
@@ -81,6 +87,16 @@ class Space:
 
     def values(self, key: str, setting: Setting) -> list[Any]:
         return list(setting.declared(key) or ()) if self.stages[key] == [DECLARED] else self.stages[key]
+
+    @property
+    def rehearsal(self) -> dict[str, Any]:
+        """The pilots' lines with the comparison's lengths: a warm-up's worth depends on the draws after it."""
+
+        def is_length(key: str) -> bool:
+            return key.lstrip("+").partition(".")[0] == "budget" and key not in _PILOT_LIMITS
+
+        lengths = {key: value for key, value in self.comparison.items() if is_length(key)}
+        return lengths | {key: value for key, value in self.pilot.items() if not is_length(key)}
 
 
 def read_space(file: Path, request: Request) -> Space:
@@ -107,9 +123,10 @@ def read_space(file: Path, request: Request) -> Space:
     entrants = [str(name) for name in study_axis("sampler", given["entrants"], folder)[1].values]
     rivals = [find_adapter(name).address for name in rivals]
     stages = _grid(given["stages"], "stages", folder)
+    warmups = _warmups(stages.pop(WARMUP, None), typed)
     for key in stages:
         if key != "centering" and not key.startswith("sampler."):
-            raise InputError(f"A stage varies centering or a sampler's option, not {key}.")
+            raise InputError(f"A stage varies centering, a sampler's option or {WARMUP}, not {key}.")
     stages |= {key: typed.pop(key) for key in list(typed) if key == "centering" or key.startswith("sampler.")}
     pilot, comparison = (_grid(given[section], section, folder) for section in ("pilot", "comparison"))
     comparison |= {
@@ -125,6 +142,7 @@ def read_space(file: Path, request: Request) -> Space:
         problems=_by_name(problems),
         families=_families(rivals, given.get("families") or {}, folder, typed),
         stages={key: axis.values for key, axis in stages.items()},
+        warmups=warmups,
         seeds=seeds,
         pilot=_lines(pilot),
         entrants=entrants,
@@ -154,6 +172,15 @@ def _lines(grid: Grid) -> dict[str, Any]:
             values = [str(Path(path).expanduser().absolute())]
         lines[axis.prefix + key] = as_line(values[0]) if len(values) == 1 else values
     return lines
+
+
+def _warmups(stage: Axis | None, typed: Grid) -> list[int]:
+    """Several typed lengths are the stage's, and leave `typed`. A single one is the other pilots' as well."""
+    if WARMUP in typed and len(typed[WARMUP].values) > 1:
+        stage = typed.pop(WARMUP)
+    elif stage is None:
+        return []
+    return [Budget(warmup=length).warmup for length in dict.fromkeys(typed.get(WARMUP, stage).values)]
 
 
 def _pilot_seeds(pilot: Axis | None, comparison: Axis | None) -> list[int]:

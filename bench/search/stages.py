@@ -12,8 +12,9 @@ import yaml
 from bench.config.source import escaped
 from bench.search import race
 from bench.search.race import Pilot
-from bench.search.space import Setting, Space
+from bench.search.space import WARMUP, Setting, Space
 from bench.storage.store import Store
+from bench.storage.writing import write_whole
 from bench.sweep.application import RESUME, carry_out
 from bench.sweep.command import Command
 from bench.sweep.overrides import Axis
@@ -33,6 +34,7 @@ class Stage(NamedTuple):
     name: str
     seed: int
     wanted: list[tuple[str, Setting]]  # each with its problem
+    of_warmups: bool = False
 
 
 class Search:
@@ -41,7 +43,12 @@ class Search:
     def __init__(self, space: Space, command: Command) -> None:
         self.space, self._command = space, command
         self.pilots: dict[Contest, dict[Setting, list[Pilot]]] = {}
+        self.warmup_pilots: dict[Contest, dict[Setting, list[Pilot]]] = {}  # longer, so ranked apart
         self.store: Store | None = None
+
+    @property
+    def stage_count(self) -> int:
+        return len(self.space.stages) + len(self.space.seeds) + bool(self.space.warmups)
 
     def stages(self) -> Iterator[Stage]:
         """Each stage is chosen from the pilots of those before, so run one before asking for the next."""
@@ -63,6 +70,15 @@ class Search:
                 for setting in race.racers(self.pilots[contest], number)
             ]
             yield Stage(f"a race on seed {seed}", seed, wanted)
+        if space.warmups:
+            wanted = [
+                (contest.problem, winner._replace(warmup=length))
+                for contest in self._hopeful()
+                for winner in race.winners(self.pilots[contest])
+                if any(pilot.score for pilot in self.pilots[contest][winner])
+                for length in space.warmups
+            ]
+            yield Stage(WARMUP, first, wanted, of_warmups=True)
 
     def _hopeful(self) -> Iterator[Contest]:
         """The contests that are still worth a pilot."""
@@ -73,13 +89,15 @@ class Search:
 
     def run(self, stage: Stage) -> None:
         space = self.space
+        shared = space.rehearsal if stage.of_warmups else space.pilot
+        pilots = self.warmup_pilots if stage.of_warmups else self.pilots
         grids = [
-            self._grid(problem, setting) | space.families[setting.sampler].pilot
+            space.families[setting.sampler].pilot | self._grid(problem, setting)
             for problem, setting in stage.wanted
         ]
         with tempfile.TemporaryDirectory() as folder:
             study = Path(folder, "pilots.yaml")
-            write_study(study, {"shared": space.pilot | {"seed": stage.seed}, "grids": grids})
+            write_study(study, {"shared": shared | {"seed": stage.seed}, "grids": grids})
             request = self._command.request
             settings = request.settings | {"study": Axis([str(study)], typed=True)}
             command = replace(self._command, request=replace(request, settings=settings))
@@ -91,11 +109,18 @@ class Search:
             run = step.task.run
             if (record := self.store.read(run.id)) is None:
                 raise OSError(f"The pilot '{run.title}' was not made. {RESUME.rstrip('.')}")
-            setting = Setting(
-                step.task.adapter, run.config["centering"], json.dumps(step.task.options, sort_keys=True)
-            )
+            options = json.dumps(step.task.options, sort_keys=True)
+            warmup = run.budget.warmup if stage.of_warmups else None
+            setting = Setting(step.task.adapter, run.config["centering"], options, warmup)
             contest = Contest(run.config["problem"]["name"], space.families[setting.sampler].name)
-            self.pilots.setdefault(contest, {}).setdefault(setting, []).append(race.pilot_of(record))
+            pilots.setdefault(contest, {}).setdefault(setting, []).append(race.pilot_of(record))
+
+    def entries(self, contest: Contest) -> list[Setting]:
+        """The settings that a family would enter now."""
+        warmups = self.warmup_pilots.get(contest, {})
+        return [
+            entry for winner in race.winners(self.pilots[contest]) for entry in race.entries(winner, warmups)
+        ]
 
     def comparison(self, description: str) -> dict[str, Any]:
         """The study of the entrants and of each family's winners so far."""
@@ -103,7 +128,7 @@ class Search:
         for problem in self.space.problems:
             grids += [self._grid(problem, Setting(entrant)) for entrant in self.space.entrants]
             for contest in (contest for contest in self.pilots if contest.problem == problem):
-                grids += [self._grid(problem, setting) for setting in race.winners(self.pilots[contest])]
+                grids += [self._grid(problem, setting) for setting in self.entries(contest)]
         return {"description": description, "shared": self.space.comparison, "grids": grids}
 
     def _grid(self, problem: str, setting: Setting) -> dict[str, Any]:
@@ -112,8 +137,6 @@ class Search:
 
 def write_study(file: Path, study: dict[str, Any]) -> None:
     """The file is replaced whole, so an interruption leaves the last one."""
-    partial = file.with_name(f"{file.name}.partial")
     text = yaml.safe_dump(study, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200)
     file.parent.mkdir(parents=True, exist_ok=True)
-    partial.write_text(text, encoding="utf-8")
-    partial.replace(file)
+    write_whole(file, text.encode())

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import ClassVar, assert_never
@@ -16,22 +16,31 @@ from problems.model import GroupTerm, IcarTerm, Model, Parameters, SmoothTerm, T
 from problems.priors import PRIOR_NAMES
 from samplers.interface import Draws, Job
 from samplers.jags.families import RESPONSES, WITHOUT_BLOCKS
+from samplers.jags.mixtures import outlook, split_rows
 from samplers.jags.script import dump
 from samplers.jags.variances import is_known
+
+_LEFT_OUT = (
+    "JAGS ran without its glm module, whose approximation of the likelihood could move this posterior. "
+    "It updated one node at a time, which is exact but can be slow."
+)
 
 
 @dataclass(frozen=True)
 class Jags:
-    """With `glm`, JAGS updates coefficients in blocks. Without, it updates one at a time, as WinBUGS does."""
+    """With `glm`, JAGS updates coefficients in blocks. Without, it updates one at a time, as WinBUGS does.
 
-    glm: bool = True
+    The module approximates some likelihoods. `auto` loads it unless that could matter: see `samplers.jags.mixtures`.
+    """
+
+    glm: bool | str = "auto"
 
     families: ClassVar[tuple[str, ...]] = tuple(RESPONSES)
     priors: ClassVar[tuple[str, ...]] = PRIOR_NAMES
 
     def __post_init__(self) -> None:
-        if not isinstance(self.glm, bool):
-            raise InputError(f"sampler.glm must be true or false, not {self.glm!r}.")
+        if not isinstance(self.glm, bool) and self.glm != "auto":
+            raise InputError(f"sampler.glm must be auto, true or false, not {self.glm!r}.")
 
     @property
     def centerings(self) -> tuple[str, ...]:
@@ -42,7 +51,22 @@ class Jags:
 
     def favourite_centering(self, model: Model) -> str:
         """One node at a time, the fixed effects mix far better when the grouping terms are centred on them."""
-        return "hierarchical" if model.family.name in WITHOUT_BLOCKS else self.centerings[0]
+        has_blocks = model.family.name not in WITHOUT_BLOCKS and self._loads_glm(model)
+        return "none" if has_blocks else "hierarchical"
+
+    def warning_for(self, model: Model) -> str | None:
+        if self.glm is not True:
+            return None
+        found = outlook(model)
+        if found.is_harmless and not found.must_split:
+            return None
+        return (
+            "With sampler.glm=true, JAGS approximates the likelihood, and on these data that could move the "
+            "posterior, however well the chains converge. Use sampler.glm=auto."
+        )
+
+    def _loads_glm(self, model: Model) -> bool:
+        return outlook(model).is_harmless if self.glm == "auto" else bool(self.glm)
 
     def unsupported(self, model: Model) -> str | None:
         if shutil.which("jags") is None:
@@ -54,15 +78,21 @@ class Jags:
     def sample(self, job: Job) -> Draws:
         if reason := self.unsupported(job.model):
             raise InputError(f"JAGS cannot run, as {reason}.")
+        with job.clock("setup"):  # the check is ours, so JAGS does not pay for it
+            glm = self._loads_glm(job.model)
+            must_split = self.glm == "auto" and outlook(job.model).must_split
         # One node at a time, a binomial row costs about twice what a Bernoulli one does.
-        dearer = not self.glm and job.model.family.link == "logit" and bool(np.all(job.model.trials == 1))
+        dearer = not glm and job.model.family.link == "logit" and bool(np.all(job.model.trials == 1))
         job = job.with_merged_rows(at_most=0.5 if dearer else 1.0)
+        if must_split:
+            with job.clock("warmup"):
+                job = replace(job, model=split_rows(job.model), unmerged=job.unmerged or job.model)
         if job.folder is not None:
-            return self._sample(job, job.folder / "jags")
+            return self._sample(job, glm, job.folder / "jags")
         with TemporaryDirectory() as folder:
-            return self._sample(job, Path(folder))
+            return self._sample(job, glm, Path(folder))
 
-    def _sample(self, job: Job, folder: Path) -> Draws:
+    def _sample(self, job: Job, glm: bool, folder: Path) -> Draws:
         with job.clock("setup"):
             from samplers.jags.bugs import bugs_script
 
@@ -77,18 +107,19 @@ class Jags:
             generator = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n'
             start = script.initial_values(job.start(chain), job.start_position(chain))
             (folder / f"inits{chain + 1}.R").write_text(dump(start) + generator)
-            chains.append(self._run_chain(job, folder, chain + 1))
+            chains.append(self._run_chain(job, glm, folder, chain + 1))
             job.progress((chain + 1) / job.budget.chains)
-        return Draws(stack(chains), job.effects_every)
+        notes = (_LEFT_OUT,) if self.glm == "auto" and not glm else ()
+        return Draws(stack(chains), job.effects_every, notes=notes)
 
-    def _run_chain(self, job: Job, folder: Path, number: int) -> Parameters:
+    def _run_chain(self, job: Job, glm: bool, folder: Path, number: int) -> Parameters:
         from samplers.jags.console import run_script, take_coda
 
         budget, stem = job.budget, f"coda{number}"
         monitors = [f"monitor {node}, thin({budget.thin * step})" for node, step in _monitored(job).items()]
         model = ['model in "model.bug"', 'data in "data.R"', "compile, nchains(1)"]
         phases = [
-            ("setup", ["load glm"] * self.glm + [*model, f'parameters in "inits{number}.R"', "initialize"]),
+            ("setup", ["load glm"] * glm + [*model, f'parameters in "inits{number}.R"', "initialize"]),
             ("warmup", [f"update {budget.warmup}"] * (budget.warmup > 0)),  # adapts in its first half
             ("sampling", [*monitors, f"update {budget.draws * budget.thin}"]),
             ("setup", [f'coda *, stem("{stem}")']),

@@ -2,7 +2,8 @@
 
 The unadjusted sampler goes first, because it reaches the posterior's bulk cheaply. Its tuner finds a diagonal
 metric, a step size and L, the distance over which the direction of motion should be forgotten. The adjusted
-sampler's tuner then fits the step size to the target acceptance rate.
+sampler's tuner then fits the step size to the target acceptance rate. Nothing in the unadjusted sampler refuses a
+bad step, so `_guarded` does.
 """
 
 from collections.abc import Callable
@@ -23,6 +24,9 @@ GRADIENTS_PER_STEP = 2  # of McLachlan's integrator, which is BlackJAX's default
 _PILOT_ROUNDS = 2  # the first begins far from the posterior, so its variances are rough
 _ADJUSTED_SHARE = 0.3  # of `warmup`: the number of trajectories that tune the step size
 _LEAST_WARMUP = 50  # with fewer steps the tuners cannot estimate variances and autocorrelations
+
+# The tuner aims at a squared energy error of 5e-4 a coordinate. A step with a hundred times that is unstable.
+_UNSTABLE_SQUARED_ERROR = 0.05
 
 # A trajectory's mean length, in units of L. L follows the average coordinate, and a run is scored on the slowest.
 _LENGTH = 2.5
@@ -119,7 +123,7 @@ def _pilot(
 
     def tune(carry: tuple[Any, MCLMCAdaptationState], round_key: jax.Array) -> tuple[Any, Any]:
         state, settings, taken = blackjax.mclmc_find_L_and_step_size(
-            mclmc_kernel=mclmc.build_kernel(),
+            mclmc_kernel=_guarded(mclmc.build_kernel()),
             logdensity_fn=density,
             num_steps=steps,
             state=carry[0],
@@ -137,3 +141,25 @@ def _pilot(
     first = (mclmc.init(position, density, momentum_key), guess)
     (state, settings), taken = jax.lax.scan(tune, first, jax.random.split(rounds_key, _PILOT_ROUNDS))
     return state.position, settings, 1 + GRADIENTS_PER_STEP * taken.sum()
+
+
+def _guarded(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    """The unadjusted kernel, but an unstable step that loses density is undone, and the motion reversed.
+
+    A log link or a log sd makes a wall in the density. One step into it can land anywhere, with an energy error of
+    billions. The tuner averages squared errors, so it would shrink the step size to nothing, and leave the chain
+    there. It is told of an error no larger than the limit, which shrinks the step size a little.
+
+    BlackJAX's own cutoff reports an undone step as having no error, so the tuner would answer with a longer one.
+    """
+
+    def step(rng_key: jax.Array, state: Any, **settings: Any) -> tuple[Any, Any]:
+        moved, info = kernel(rng_key=rng_key, state=state, **settings)
+        limit = jnp.sqrt(_UNSTABLE_SQUARED_ERROR * state.position.size)
+        is_stable = info.nonans & (jnp.abs(info.energy_change) <= limit)
+        is_kept = is_stable | (moved.logdensity > state.logdensity)  # the climb from a start is rough too
+        turned = state._replace(momentum=-state.momentum)
+        ended = jax.tree.map(lambda new, old: jnp.where(is_kept, new, old), moved, turned)
+        return ended, info._replace(energy_change=jnp.where(is_stable, info.energy_change, limit))
+
+    return step

@@ -1,11 +1,16 @@
 """The README's table is the published one, and the published one is as fair as the manual says."""
 
 import csv
+import re
 import runpy
+from collections import defaultdict
+from itertools import product
 from pathlib import Path
 
 import pytest
 from support.sampling import REAL
+
+from bench.sweep.studies import study_grids
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "docs/write_headline.py"))
@@ -18,13 +23,25 @@ def test_the_readme_has_the_published_table():
     assert with_headline(readme, headline()) == readme
 
 
-def test_every_real_problem_has_three_seeds_a_side_under_one_budget():
+def test_every_real_problem_has_three_seeds_a_side_under_one_budget_but_for_the_rivals_warm_up():
     with SCRIPT["PUBLISHED"].open(encoding="utf-8", newline="") as file:
         rows = {row["Problem"]: row for row in csv.DictReader(file)}
     for problem in REAL:
         passed = [int(side.split()[0]) for side in rows[problem]["Seeds passed"].split(";")]
         assert min(passed) >= 3, problem
-        assert ";" not in rows[problem]["Budget"], problem
+        ours, *theirs = rows[problem]["Budget"].split("; ")
+        assert "warmup=" not in ours, problem
+        assert all(re.sub(r" warmup=\d+", "", budget) == ours for budget in theirs), problem
+
+
+def test_the_speed_study_offers_each_rival_shorter_warm_ups_and_structured_none():
+    lengths = defaultdict(set)
+    for grid in study_grids(["speed"], {}):
+        for entrant in product(grid["problem"].values, grid["sampler"].values):
+            lengths[entrant].update(grid["budget.warmup"].values)
+    assert {problem for problem, sampler in lengths if sampler == "structured"} == set(REAL)
+    for (_, sampler), offered in lengths.items():
+        assert offered == ({1000} if sampler == "structured" else {100, 300, 1000})
 
 
 def test_a_loss_comes_first_and_is_named(tmp_path):

@@ -1,6 +1,6 @@
 """The search's decisions, on pilots whose scores are given."""
 
-from bench.search.race import Pilot, is_hopeless, racers, variations, winners
+from bench.search.race import Pilot, entries, is_hopeless, racers, variations, winners
 from bench.search.space import Setting
 
 A, B, C, D = (Setting("nuts_numpyro", "none", f'{{"target_accept": {x}}}') for x in (0.6, 0.7, 0.85, 0.9))
@@ -60,3 +60,10 @@ def test_a_fast_setting_that_diverges_is_tuned_too():
     pilots = {NUMPYRO: diverged(500), NUTPIE: ok(100)}
     tried = variations(pilots, "sampler.target_accept", lambda *_: [0.99])
     assert {setting.sampler for setting in tried} == {"nuts_numpyro", "nuts_nutpie"}
+
+
+def test_a_winner_enters_with_its_own_best_warm_up_and_with_the_usual_one():
+    short, middling, others = A._replace(warmup=100), A._replace(warmup=400), B._replace(warmup=100)
+    assert entries(A, {short: ok(90), middling: ok(100), others: ok(500)}) == [middling, A]
+    assert entries(A, {short: diverged(110), middling: ok(100)}) == [middling, A]
+    assert entries(A, {short: TIMEOUT}) == [A]

@@ -23,6 +23,7 @@ class Tunable(Scripted):
         draws = Scripted(fault="diverge" if self.metric == "reckless" else "none").sample(job)
         seconds = SECONDS * {"plain": 1, "good": 0.2, "reckless": 0.01}[self.metric]
         job.clock.add("sampling", seconds * (0.2 if job.centering == "none" else 1))
+        job.clock.add("warmup", seconds * job.budget.warmup * (1e-4 if job.budget.warmup > 100 else 1))
         return draws
 """
 SPACE = """\
@@ -82,6 +83,26 @@ def test_a_search_finds_the_best_settings_resumes_and_writes_the_comparison(caps
     assert read_yaml(Path("again/study.yaml")) == read_yaml(Path("results/winners.yaml"))
 
 
+def test_the_last_stage_finds_a_warm_up_under_the_comparisons_own_draws(capsys):
+    words = ["sampler=fast.py", "sampler.metric=plain", "centering=noncentered", "seed=101"]
+    Path("space.yaml").write_text(SPACE.replace("stages: {", "stages: {budget.warmup: [50], "))
+    assert main(["search", "--space", "space.yaml", *words, "budget.warmup=100,200,30000"]) == 0
+    assert "Stage 5 of 5, budget.warmup: 3 pilots" in capsys.readouterr().out
+    budgets = [record["config"]["budget"] for record in records_in(Path("results"))]
+    assert sorted((budget["warmup"], budget["draws"]) for budget in budgets) == [
+        (100, 1000),
+        (200, 1000),
+        (1000, 500),
+        (30000, 1000),
+    ]
+    runs = [task.run for task in tasks_of("study=results/winners.yaml", "seed=1")]
+    assert [(run.labels["sampler"], run.budget.warmup) for run in runs] == [
+        ("structured", 500),
+        ("fast", 200),
+        ("fast", 500),
+    ]
+
+
 def test_pilots_that_run_out_of_time_leave_the_rival_in(capsys):
     words = [
         "search",
@@ -121,6 +142,7 @@ def test_the_built_in_search_starts_with_every_rival_and_shares_the_runs_of_nuts
         ("centering=partial", "None of these samplers takes"),
         ("prior=half_t,ig_0.1", "one value of prior"),
         ("budget.drws=5", "Did you mean 'draws'?"),
+        ("budget.warmup=100,-1", "budget.warmup must be a whole number"),
         ("study=quick", "takes no study"),
         ("hydra/sweeper=basic", "own sweeper"),
         ("--seconds=-1", "positive"),

@@ -162,6 +162,14 @@ def test_a_rivals_configuration_is_judged_under_the_budget_with_most_seeds(tmp_p
     assert [row["Ratio"] for row in read_table(report(), "headline")[:2]] == ["10", "5"]
 
 
+def test_a_rival_stands_on_its_best_warm_up(tmp_path, report):
+    store_seeds(tmp_path, "toenail", "structured", 1000, budget="converge")
+    for budget, speed in {"converge": 100, "converge warmup=300": 125, "converge warmup=100": 50}.items():
+        store_seeds(tmp_path, "toenail", "gibbs", speed, budget=budget)
+    (row,) = read_table(report(), "headline")
+    assert (row["Ratio"], row["Budget"]) == ("8", "converge; converge warmup=300")
+
+
 def test_the_headline_counts_setup_in_the_time_to_an_answer_and_says_who_is_later(tmp_path, report):
     slow_setup = {"setup": 20.0, "warmup": 0.2, "sampling": 0.6, "apportioned": False}
     store(tmp_path, "toenail", "structured", 1000, seconds=slow_setup)

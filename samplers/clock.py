@@ -1,25 +1,77 @@
 """The stopwatch that the harness hands to a sampler."""
 
+import os
+import resource
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+import psutil
 
 PHASES = ("setup", "warmup", "sampling")
+
+
+def processor_seconds() -> float:
+    """The processor time of this process's threads and of its descendants, whether they have ended or not."""
+    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds = time.process_time() + ended.ru_utime + ended.ru_stime
+    for child in psutil.Process().children(recursive=True) if _has_children() else ():
+        with suppress(psutil.Error):
+            seconds += sum(child.cpu_times()[:4])  # its own, and that of its children that have ended
+    return seconds
+
+
+def _has_children() -> bool:
+    """A quick look, as psutil reads the whole table of processes."""
+    try:
+        if hasattr(os, "waitid"):
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return False
+    return True
+
+
+def finish_started_work() -> bool:
+    """Wait for all that JAX is still computing, and say whether there was any. Its calls return at once."""
+    # Asking for its arrays would start JAX, before the sampler has had the chance to configure it.
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    if bridge is None or not getattr(bridge, "backends_are_initialized", lambda: True)():
+        return False
+    had_work = False
+    for array in sys.modules["jax"].live_arrays():
+        with suppress(RuntimeError):  # a computation that failed is raised to whoever uses its result
+            if not array.is_ready():
+                had_work = True
+                array.block_until_ready()
+    return had_work
 
 
 class Clock:
     """Seconds in each phase: `with clock("warmup"): ...`.
 
-    An inner phase pauses the outer one. Each thread's time is added, so parallel chains sum as serial ones do.
+    A phase ends when the work that was started in it has finished. An inner phase pauses the outer one. Each
+    thread's time is added, so parallel chains sum as serial ones do. The clock's own readings count as setup.
+
+    Attributes:
+        seconds: By phase.
+        apportioned: Set when the split between warm-up and sampling is estimated.
+        setup_processor: The processor's seconds while every thread that was on the clock was in setup.
+        reported: The seconds of warm-up and sampling that came through `add`.
     """
 
-    def __init__(self, now: Callable[[], float] = time.perf_counter) -> None:
+    def __init__(
+        self, now: Callable[[], float] = time.perf_counter, processor: Callable[[], float] = processor_seconds
+    ) -> None:
         self.seconds = dict.fromkeys(PHASES, 0.0)
-        self.apportioned = False  # set when the split between warm-up and sampling is estimated
-        self._now = now
+        self.apportioned = False
+        self.setup_processor = 0.0
+        self.reported = 0.0
+        self._now, self._processor = now, processor
         self._lock = threading.Lock()
-        self._thread = threading.local()
+        self._running: dict[int, tuple[str, float]] = {}  # each thread's phase, and since when
+        self._setup_began: float | None = None  # on the processor's clock
 
     @contextmanager
     def __call__(self, phase: str) -> Iterator[None]:
@@ -36,11 +88,32 @@ class Clock:
             raise ValueError(f"Unknown phase {phase!r}. Choose from: {', '.join(PHASES)}.")
         with self._lock:
             self.seconds[phase] += seconds
+            self.reported += seconds if phase != "setup" else 0.0
+
+    def setup_so_far(self) -> float:
+        """With the setup that is under way. It takes no lock, so that a signal's handler may ask."""
+        now, running = self._now(), list(self._running.values())
+        return self.seconds["setup"] + sum(now - since for phase, since in running if phase == "setup")
 
     def _switch(self, phase: str | None) -> str | None:
-        now = self._now()
-        previous, since = getattr(self._thread, "running", (None, now))
-        if previous is not None:
-            self.add(previous, now - since)
-        self._thread.running = (phase, now)
+        ended, thread = self._now(), threading.get_ident()
+        if finish_started_work():
+            ended = self._now()
+        with self._lock:
+            previous, since = self._running.pop(thread, (None, ended))
+            if previous is not None:
+                self.seconds[previous] += ended - since
+            phases = {phase, *(other for other, _ in self._running.values())} - {None}
+            self._count_processor(is_setup=phases == {"setup"})
+            began = self._now()
+            self.seconds["setup"] += began - ended
+            if phase is not None:
+                self._running[thread] = (phase, began)
         return previous
+
+    def _count_processor(self, is_setup: bool) -> None:
+        if is_setup and self._setup_began is None:
+            self._setup_began = self._processor()
+        elif not is_setup and self._setup_began is not None:
+            self.setup_processor += self._processor() - self._setup_began
+            self._setup_began = None

@@ -126,8 +126,9 @@ class Job:
         orthogonalise: Whether `posterior` makes spline and kriging bases orthogonal to the fixed effects.
         folder: Files written here are kept with the run. It may be None.
         start_seed: The source of the starts, the same for every sampler in a comparison. By default `seed`.
-        clock: Times the work: `with job.clock("warmup"): ...`. Only imports, building a library's model and
-            compiling are `"setup"`, which the score leaves out.
+        clock: Times the work: `with job.clock("warmup"): ...`. Only imports, building a library's model,
+            compiling and arranging the draws are `"setup"`, which the score leaves out. Time that no clock
+            covers counts as warm-up.
         progress: Call it with the share of the work that is done, from 0 to 1.
         unmerged: The model as it was before `with_merged_rows`.
     """
@@ -178,11 +179,13 @@ class Job:
     def start(self, chain: int) -> Parameters:
         """The chain's overdispersed start: the same point in every centering."""
         seed = self.seed if self.start_seed is None else self.start_seed
-        return overdispersed_start(self.unmerged or self.model, np.random.default_rng([seed, 1, chain]))
+        with self.clock("setup"):
+            return overdispersed_start(self.unmerged or self.model, np.random.default_rng([seed, 1, chain]))
 
     def start_position(self, chain: int) -> Floats:
         """`start` as a position of `posterior`, of shape (posterior.size,)."""
-        return self.posterior.unconstrain(self.start(chain))
+        with self.clock("setup"):
+            return self.posterior.unconstrain(self.start(chain))
 
     @property
     def effects_every(self) -> int:
@@ -208,12 +211,15 @@ class Job:
             statistics: As in `Draws`.
         """
         step, chains = self.effects_every, []
-        for chain in positions:
-            kept = self.posterior.constrain(np.asarray(chain))
-            pairs = zip(self.model.terms, kept.effects, strict=True)
-            effects = tuple(u[::step].copy() if term.has_levels else u for term, u in pairs)
-            chains.append(kept._replace(beta=kept.beta.copy(), effects=effects))
-        return Draws(stack(chains), step, divergences, evaluations or {}, statistics=statistics or {})
+        for chain in positions:  # which may be a generator that samples, so the loop is not setup
+            chain = np.asarray(chain)
+            with self.clock("setup"):
+                kept = self.posterior.constrain(chain)
+                pairs = zip(self.model.terms, kept.effects, strict=True)
+                effects = tuple(u[::step].copy() if term.has_levels else u for term, u in pairs)
+                chains.append(kept._replace(beta=kept.beta.copy(), effects=effects))
+        with self.clock("setup"):
+            return Draws(stack(chains), step, divergences, evaluations or {}, statistics=statistics or {})
 
 
 class Sampler(Protocol):

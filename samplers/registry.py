@@ -1,12 +1,10 @@
 """Finding a sampler: built in, registered by an installed package, or in a user's own file."""
 
 import dataclasses
-import hashlib
 import importlib
 import inspect
+import math
 import os
-import sys
-import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -19,6 +17,7 @@ import yaml
 
 from problems.errors import InputError
 from samplers.sources import files_used, hash_files
+from samplers.user_files import load_file, source_of
 
 if TYPE_CHECKING:
     from samplers.interface import Sampler
@@ -48,7 +47,7 @@ class Adapter:
         """A hash of its own code and of the shared sampler code that it uses."""
         file, module = Path(inspect.getfile(self.factory)), self.factory.__module__
         if self.address.endswith(".py"):
-            return hash_files([file])
+            return source_of(file)
         root = file.parents[module.count(".") + (file.name == "__init__.py")]
         return hash_files({file, *files_used(module, root)})
 
@@ -84,7 +83,7 @@ def find_adapter(name_or_path: str | os.PathLike[str]) -> Adapter:
         return _named(text)
     file = Path(text).expanduser().resolve()
     try:
-        return _in_file(file, file.read_bytes())
+        return _in_file(file, load_file(file))
     except OSError as error:
         raise InputError(f"Cannot read the sampler file {text}: {error.strerror}.") from None
 
@@ -114,16 +113,7 @@ def _named(name: str) -> Adapter:
 
 
 @cache
-def _in_file(file: Path, code: bytes) -> Adapter:
-    module = ModuleType(f"glmmbench_adapter_{hashlib.sha256(bytes(file) + code).hexdigest()[:16]}")
-    module.__file__ = str(file)
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(code, file, "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
-        lines = [at.lineno for at in traceback.extract_tb(error.__traceback__) if at.filename == str(file)]
-        place = f"{file}, line {lines[-1]}," if lines else str(file)
-        raise InputError(f"{place} did not load: {type(error).__name__}: {error}") from error
+def _in_file(file: Path, module: ModuleType) -> Adapter:
     name = file.name if file.stem in sampler_names() else file.stem
     return Adapter(name, str(file), _only_class(module, str(file)), {})
 
@@ -154,6 +144,8 @@ def _like(default: Any, value: Any, key: str) -> Any:
         return tuple(value)
     if type(default) is float and type(value) is int:
         return float(value)
+    if isinstance(default, str) and isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # Hydra reads the words nan and inf as numbers
     number = isinstance(value, int | float) and not isinstance(value, bool)
     if isinstance(default, bool):
         if not isinstance(value, bool):

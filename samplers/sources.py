@@ -2,8 +2,16 @@
 
 import ast
 import hashlib
-from collections.abc import Iterable, Iterator
+import re
+import site
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+
+_OUR_PACKAGES = ("bench", "conf", "problems", "reports", "samplers")
+_NAMED_MODULE = re.compile(
+    r"""import_module\(\s*["'](?P<module>\w[\w.]*)["']|["'](?P<path>\w[\w/]*)\.py["']"""
+)
 
 
 def hash_files(files: Iterable[Path]) -> str:
@@ -17,18 +25,48 @@ def files_used(module: str, root: Path) -> set[Path]:
 
     `root` is the folder that holds the package. Templates and the like beside those files count too.
     """
-    package, found, waiting = module.partition(".")[0], set(), [module]
+    package = module.partition(".")[0]
+    found = _reached([module], [root], lambda name: name.partition(".")[0] == package)
+    return found | _beside({file.parent for file in found} - {root, root / package})
+
+
+def helper_files(file: Path) -> set[Path]:
+    """The files that a user's sampler imports from its own folder, at any depth and however late.
+
+    A folder inside it counts if it is on `sys.path`, unless it holds installed libraries.
+    """
+    folder, libraries = (
+        file.parent,
+        {Path(place) for place in (sys.prefix, sys.base_prefix, site.getuserbase())},
+    )
+    inner = [
+        place
+        for place in (Path(entry).resolve() for entry in sys.path)
+        if folder in place.parents and libraries.isdisjoint(set(place.parents) - {folder, *folder.parents})
+    ]
+    roots = [folder, *inner]
+    found = _reached(_imports(file, ""), roots, lambda name: name.partition(".")[0] not in _OUR_PACKAGES)
+    packages = {helper.parent for helper in found if helper.name == "__init__.py"}
+    return (found | _beside(packages)) - {file}
+
+
+def _reached(modules: Iterable[str], roots: list[Path], counts: Callable[[str], bool]) -> set[Path]:
+    """The files of these modules and of all that they import, among those that count and are under a root."""
+    found, waiting = set(), list(modules)
     while waiting:
         name = waiting.pop()
-        file = _file_of(name, root)
-        if name.partition(".")[0] != package or file is None or file in found:
+        file = next(filter(None, (_file_of(name, root) for root in roots)), None) if name else None
+        if file is None or file in found or not counts(name):
             continue
         found.add(file)
         parent = name.rpartition(".")[0]
         waiting += [parent, *_imports(file, name if file.name == "__init__.py" else parent)]
-    folders = {file.parent for file in found} - {root, root / package}
-    beside = (file for folder in folders for file in folder.iterdir() if file.is_file())
-    return found | {file for file in beside if file.suffix != ".py" and not file.name.startswith(".")}
+    return found
+
+
+def _beside(folders: set[Path]) -> set[Path]:
+    files = (file for folder in folders for file in folder.iterdir() if file.is_file())
+    return {file for file in files if file.suffix != ".py" and not file.name.startswith(".")}
 
 
 def _file_of(module: str, root: Path) -> Path | None:
@@ -45,10 +83,18 @@ def _statements(block: ast.AST) -> Iterator[ast.AST]:
 
 
 def _imports(file: Path, package: str) -> Iterator[str]:
-    for node in _statements(ast.parse(file.read_bytes())):
+    """The modules that a file may import: by a statement, by `import_module`, or by a path that ends in .py."""
+    code = file.read_bytes()
+    for named in _NAMED_MODULE.finditer(code.decode(errors="replace")):
+        yield named["module"] or named["path"].replace("/", ".")
+    try:
+        tree = ast.parse(code)
+    except (SyntaxError, ValueError):  # which whoever imports the file will report
+        return
+    for node in _statements(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             anchor = [package.rsplit(".", node.level - 1)[0]] if node.level else []
-            base = ".".join([*anchor, *filter(None, [node.module])])
-            yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+            base = ".".join(filter(None, [*anchor, node.module]))
+            yield from (base, *(f"{base}.{alias.name}".lstrip(".") for alias in node.names))

@@ -10,6 +10,7 @@ from bench.checks.vague import is_vague
 from bench.checks.wording import dispersion_name, in_formula, listed, term_text
 from bench.record.format import Finding
 from problems.arrays import Floats
+from problems.design.mostly_zero import least_squares
 from problems.model import GroupTerm, Model, Term
 
 # `Grouping.replicates` that tell a term from the rows' noise: for binary responses, and beside a dispersion.
@@ -174,7 +175,7 @@ def _in_fixed(model: Model, term: Term) -> Iterator[Gap]:
         return
     probes = np.random.default_rng(0).standard_normal((term.size, 1)) * np.eye(term.width)[:, None, :]
     targets = term.predict(probes).T  # (rows, width)
-    weights = np.linalg.lstsq(model.fixed, targets, rcond=None)[0]
+    weights = least_squares(model.fixed, targets)
     misses = ((targets - model.fixed @ weights) ** 2).sum(axis=0) / (targets**2).sum(axis=0)
     column = int(misses.argmin())
     if misses[column] < ROUNDING:

@@ -10,8 +10,8 @@ import numpy as np
 from bench.conformance.cases import Case
 from bench.conformance.quadrature import integrate
 from bench.conformance.trial import Trial, Verdict
+from bench.record.agreement import largest_gap
 from bench.record.limits import MAX_RHAT
-from bench.scoring.gate import largest_gap
 from bench.scoring.metrics import summarise, worst_ess
 from problems.arrays import Floats
 from problems.model import Model, Parameters

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import kstest
 
 from bench.conformance.trial import Trial, Verdict
-from bench.scoring.metrics import effective_size_of_mean
+from bench.record.diagnostics import ess_mean
 from problems.arrays import Floats
 from problems.density.starts import prior_draw
 from problems.model import Model, Parameters
@@ -83,7 +83,7 @@ def judge_ranks(ranks: dict[str, list[int]], rng: np.random.Generator) -> Verdic
 def _effective_size(draws: Floats) -> float:
     """Zero for chains that are stuck or not finite."""
     moving = np.isfinite(draws).all() and np.ptp(draws, axis=1).min() > 0
-    return effective_size_of_mean(draws) if moving else 0.0
+    return ess_mean(draws) if moving else 0.0
 
 
 def _quantities(model: Model, parameters: Parameters) -> dict[str, Floats]:

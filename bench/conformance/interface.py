@@ -3,7 +3,8 @@
 import numpy as np
 
 from bench.conformance.trial import Trial, Verdict
-from bench.scoring.assess import BadOutput, assess
+from bench.scoring.assess import assess
+from bench.scoring.output import BadOutput
 from problems.model import IcarTerm, Parameters
 from samplers.interface import Budget, Estimate
 

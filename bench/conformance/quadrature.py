@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, special
 from scipy.stats import qmc
 
-from bench.scoring.metrics import QUANTILES, Summary
+from bench.record.format import QUANTILES, Summary
 from problems.arrays import Floats
 from problems.density.starts import overall_level
 from problems.families import Family

@@ -74,7 +74,7 @@ class _Runner:
     def run(self, least: dict[Statistic, int], seconds: float) -> None:
         """One run, which must converge with `least` of each kind of ESS. It is given up after `seconds`."""
         job, limit = self.trial.job(self.budget, _SEED), TimeLimit(seconds, counts_setup=False)
-        job.progress = lambda share: limit.check(share, job.clock.seconds["setup"])
+        job.progress = lambda share: limit.check(share, job.clock.setup_so_far())
         try:
             draws = self.trial.sampler.sample(job)
         except (OutOfTime, FloatingPointError, LinAlgError) as error:

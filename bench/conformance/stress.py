@@ -17,10 +17,11 @@ from numpy.linalg import LinAlgError
 
 from bench.conformance.designs import MEANS, WITHOUT_DISPERSION, Design
 from bench.conformance.trial import Trial
+from bench.record.format import Summary
 from bench.record.limits import MAX_RHAT, MIN_ESS
 from bench.running.lengthen import longer
 from bench.scoring.gate import judge
-from bench.scoring.metrics import Summary, summarise, worst_ess
+from bench.scoring.metrics import summarise, worst_ess
 from problems.errors import InputError
 from problems.model import Model
 from problems.predict.headline import headline

@@ -15,6 +15,7 @@ from bench.checks.findings import ModelWarning, finding_text
 from bench.fitting.inputs import prepare_input
 from bench.fitting.plan import Plan, plan_fit
 from bench.fitting.result import SEPARATION_REMEDY, ConvergenceWarning, Fit
+from bench.record.agreement import Quantities, gaps_between
 from bench.record.format import USABLE, Finding
 from bench.running.cautions import separation_in
 from bench.running.execute import Outcome, Progress
@@ -140,14 +141,15 @@ def compare(
         A data frame with a row for each sampler. Those that passed the gate come first, in order of
         `worst_ess_per_second`: the least of bulk, tail and folded ESS, over the seconds of warm-up and sampling.
         `ess_per_second` is the same in bulk ESS alone. `status` and `reason` say what became of each sampler, and
-        `fit` holds its `Fit`, or None if it failed, ran out of time or was skipped.
+        `fit` holds its `Fit`, or None if it failed, ran out of time or was skipped. `unchecked` is true where a sampler
+        converged and no reference posterior could vouch for it, and `contended` where it waited for the processor.
 
     Raises:
         InputError: If the input or an option has a fault. One sampler's failure is not raised.
 
     Warns:
         ModelWarning: For each finding of the checks, once however many samplers' fits have it.
-        ConvergenceWarning: For each sampler that gave no usable result.
+        ConvergenceWarning: For each sampler that gave no usable result, and each two that disagree.
     """
     import pandas as pd
 
@@ -168,6 +170,8 @@ def compare(
     rows = [_compared(plan) for plan in plans]
     _warn_of(_later_findings([row["fit"] for row in rows if row["fit"]]))
     table = pd.DataFrame(rows).set_index("sampler")
+    for text in _disagreements({row["sampler"]: row["fit"] for row in rows if row["unchecked"]}):
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
     for name, row in table[~table["status"].isin(USABLE)].iterrows():
         warnings.warn(f"{name}: {row['status']}: {row['reason']}", ConvergenceWarning, stacklevel=2)
     speed = table["worst_ess_per_second"].where(table["status"] == "ok", -1.0)
@@ -187,6 +191,18 @@ def _later_findings(fits: Sequence[Fit]) -> Iterable[Finding]:
         for finding in result.record["checks"]
         if finding["check"] != "identification"
     }.values()
+
+
+def _disagreements(fits: Mapping[str, Fit]) -> list[str]:
+    """Between converged fits, by the means of their parameters and watched effects."""
+    names = list(fits)
+    records: list[Any] = [fit.record for fit in fits.values()]
+    runs = [(Quantities({}, each["parameters"]), Quantities({}, each["effects"])) for each in records]
+    return [
+        f"Two samplers disagree, so one is wrong: under {names[one]}, {gap.against(names[other])}."
+        for (one, other), gap in gaps_between(runs).items()
+        if gap.excess > 1
+    ]
 
 
 def _compared(plan: Plan) -> dict[str, Any]:
@@ -218,6 +234,8 @@ def _compared(plan: Plan) -> dict[str, Any]:
         "worst_parameter": score["worst_parameter"],
         "slowest": score["slowest"],
         "reason": record["reason"],
+        "unchecked": record["status"] == "ok" and record["reference"] is None,
+        "contended": record["contended"],
         "fit": None if outcome.result is None else Fit(plan.given, outcome, plan.replan),
     }
 

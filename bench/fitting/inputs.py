@@ -1,6 +1,7 @@
 """From a user's data, formula and priors to a checked model."""
 
 import os
+import time
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -29,6 +30,7 @@ class FitInput:
     prior: dict[str, Any]
     index: Any  # a data frame's own, or None
     warned: tuple[str, ...]
+    seconds: float = 0.0  # that reading the data and building the model took
 
     @cached_property
     def gaps(self) -> list[Gap]:
@@ -52,7 +54,7 @@ def prepare_input(
 ) -> FitInput:
     if not isinstance(formula, str):
         raise InputError(f"The formula must be text, not {type(formula).__name__}. It comes before the data.")
-    prior = _prior_settings(prior, beta_sd)
+    began, prior = time.monotonic(), _prior_settings(prior, beta_sd)
     priors = load_priors(prior)
     name = Path(data).stem if isinstance(data, str | os.PathLike) else "data"
     given = {"name": name, "formula": formula, "family": str(family), "success": success}
@@ -68,14 +70,15 @@ def prepare_input(
             unused = "The graph, coordinates and cutoff are not used, as the formula has no icar() term."
             warnings.warn(unused, InputWarning, stacklevel=2)
     index = data.index if hasattr(data, "iloc") else None
-    return FitInput(problem, model, prior, index, tuple(warned))
+    return FitInput(problem, model, prior, index, tuple(warned), time.monotonic() - began)
 
 
 def with_variance_prior(given: FitInput, name: str) -> FitInput:
     """The same input with a built-in prior on every variance. The priors on the fixed effects stay."""
     kept = {key: given.prior[key] for key in _ON_FIXED_EFFECTS if key in given.prior}
     prior = builtin_settings("prior", name) | kept
-    return replace(given, model=build_model(given.problem, load_priors(prior)), prior=prior)
+    began, model = time.monotonic(), build_model(given.problem, load_priors(prior))
+    return replace(given, model=model, prior=prior, seconds=time.monotonic() - began)
 
 
 def as_table(data: Any, read: Mapping[str, Any] | None = None) -> Table:

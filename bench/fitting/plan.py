@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -37,13 +38,16 @@ class Plan:
     sampler: Sampler
     limit_is_firm: bool  # the user set it; a budget's own limit never costs them the only attempt
     replan: Replan
+    seconds: float  # of the limit, that building and checking the model took
 
     @property
     def sampler_name(self) -> str:
         return self.run.config["sampler"]["name"]
 
     def sample(self, progress: Progress = lambda attempt, share: None) -> Outcome:
-        limit = TimeLimit(self.run.timeout, counts_setup=False, cuts_first_attempt=self.limit_is_firm)
+        limit = TimeLimit(
+            self.run.timeout - self.seconds, counts_setup=False, cuts_first_attempt=self.limit_is_firm
+        )
         with writing_to(tempfile.gettempdir()), tempfile.TemporaryDirectory(prefix="glmmbench-") as folder:
             return execute(self.run, self.given.model, self.sampler, Path(folder), progress, limit)
 
@@ -65,6 +69,7 @@ def plan_fit(
 ) -> Plan:
     """Check everything about a fit that can be checked before sampling."""
     problem, model, adapter = given.problem, given.model, find_adapter(sampler)
+    began = time.monotonic()
     lengths: dict[str, Any] = {
         "chains": chains,
         "warmup": warmup,
@@ -108,4 +113,5 @@ def plan_fit(
         threads=threads,
         **lengths,
     )
-    return Plan(given, run.with_warnings(given.warned), adapter.build(**options), timeout is not None, replan)
+    seconds, run = given.seconds + time.monotonic() - began, run.with_warnings(given.warned)
+    return Plan(given, run, adapter.build(**options), timeout is not None, replan, seconds)

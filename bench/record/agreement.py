@@ -1,7 +1,8 @@
 """Whether a run agrees with a reference. It lives beside the record so that a report can judge a run again."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +18,7 @@ _HEAVY_TAIL_KURTOSIS = 4.0
 
 
 class Quantities(NamedTuple):
-    """A run's headline parameters, or its watched effects, by name."""
+    """A run's headline parameters, or its watched effects, by name. Without their draws, only means are compared."""
 
     values: Mapping[str, Chains]
     summaries: Mapping[str, Summary]
@@ -38,28 +39,49 @@ class Gap(NamedTuple):
         """Above 1, the two disagree."""
         return self.errors / self.limit
 
-    def __str__(self) -> str:
+    def against(self, other: str) -> str:
         return (
-            f"the {self.statistic} of {self.parameter} is {self.value:.4g} against the reference's "
+            f"the {self.statistic} of {self.parameter} is {self.value:.4g} against {other}'s "
             f"{self.reference:.4g} ({self.errors:.1f} Monte Carlo errors; the limit is {self.limit:.1f})"
         )
 
+    def __str__(self) -> str:
+        return self.against("the reference")
+
 
 def gate_gap(
-    headline: Quantities, effects: Quantities, parameters: Mapping[str, Known], watched: Mapping[str, Known]
+    headline: Quantities,
+    effects: Quantities,
+    parameters: Mapping[str, Known],
+    watched: Mapping[str, Known],
+    false_alarm: float = FALSE_ALARM,
 ) -> Gap:
     """`largest_gap` over the headline and the watched effects, which divide one chance of a false alarm.
 
     An older run or reference may have no watched effects.
     """
-    shared = {name: known for name, known in watched.items() if name in effects.values}
+    shared = {name: known for name, known in watched.items() if name in effects.summaries}
     if not shared:
-        return largest_gap(*headline, parameters)
+        return largest_gap(*headline, parameters, false_alarm)
     gaps = (
-        largest_gap(*headline, parameters, (1 - EFFECTS_SHARE) * FALSE_ALARM),
-        largest_gap(*effects, shared, EFFECTS_SHARE * FALSE_ALARM),
+        largest_gap(*headline, parameters, (1 - EFFECTS_SHARE) * false_alarm),
+        largest_gap(*effects, shared, EFFECTS_SHARE * false_alarm),
     )
     return max(gaps, key=lambda gap: gap.excess)
+
+
+def gaps_between(runs: Sequence[tuple[Quantities, Quantities]]) -> dict[tuple[int, int], Gap]:
+    """For each pair of converged runs of one model, the `gate_gap` of the first with the second as its reference.
+
+    Each run is its headline and its watched effects. All the pairs divide one chance of a false alarm.
+    """
+    pairs = list(combinations(range(len(runs)), 2))
+    return {
+        (one, other): gate_gap(
+            *runs[one], *(part.summaries for part in runs[other]), FALSE_ALARM / len(pairs)
+        )
+        for one, other in pairs
+    }
 
 
 def largest_gap(
@@ -75,7 +97,7 @@ def largest_gap(
     found = [
         (name, statistic, errors)
         for name, known in reference.items()
-        for statistic, errors in _comparisons(name, values[name], summaries[name], known)
+        for statistic, errors in _comparisons(name, values.get(name), summaries[name], known)
     ]
     gaps = []
     for name, statistic, errors in found:
@@ -87,8 +109,12 @@ def largest_gap(
     return max(gaps, key=lambda gap: gap.excess)
 
 
-def _comparisons(name: str, draws: Chains, run: Summary, known: Known) -> Iterator[tuple[Statistic, float]]:
+def _comparisons(
+    name: str, draws: Chains | None, run: Summary, known: Known
+) -> Iterator[tuple[Statistic, float]]:
     yield "mean", abs(run["mean"] - known["mean"]) / math.hypot(run["mcse"], known["mcse"])
+    if draws is None:
+        return
 
     # Antithetic chains estimate spreads less well than their bulk ESS suggests.
     known_tail = min(known["ess_bulk"], known.get("ess_tail", known["ess_bulk"] / 2))

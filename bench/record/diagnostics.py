@@ -16,7 +16,7 @@ Chains = NDArray[np.float64]
 
 def ess_bulk(draws: Chains) -> float:
     """The ESS of the draws' normal scores: how well the centre is explored."""
-    return _effective_size(_normal_scores(_split(draws)))
+    return _effective_size(normal_scores(_split(draws)))
 
 
 def ess_folded(draws: Chains) -> float:
@@ -39,7 +39,7 @@ def rhat(draws: Chains) -> float:
     if len(draws) < 2:
         return math.nan
     halves = _split(draws)
-    return max(_scale_reduction(_normal_scores(values)) for values in (halves, _folded(halves)))
+    return max(_scale_reduction(normal_scores(values)) for values in (halves, _folded(halves)))
 
 
 def mcse_mean(draws: Chains) -> float:
@@ -75,7 +75,7 @@ def _folded(draws: Chains) -> Chains:
     return np.abs(draws - np.median(draws))
 
 
-def _normal_scores(draws: Chains) -> Chains:
+def normal_scores(draws: Chains) -> Chains:
     """Blom's scores of the ranks over all chains. Tied draws share their mean rank."""
     _, places, counts = np.unique(draws.ravel(), return_inverse=True, return_counts=True)
     ranks = np.cumsum(counts) - (counts - 1) / 2

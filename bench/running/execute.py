@@ -9,14 +9,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from bench.record.format import Attempt, Record, Seconds, plain, scored_seconds
+from bench.record.format import Attempt, Record, plain, scored_seconds
 from bench.running.lengthen import growth_wanted, longer
 from bench.running.records import new_record
 from bench.running.runs import Run
 from bench.running.time_limit import CUT_SHORT, OutOfTime, TimeLimit
-from bench.scoring.assess import Assessment, BadOutput, assess
+from bench.running.timing import timing_of
+from bench.scoring.assess import Assessment, assess
+from bench.scoring.output import BadOutput
 from problems.model import Model
-from samplers.clock import Clock
+from samplers.clock import finish_started_work, processor_seconds
 from samplers.interface import Budget, Draws, Estimate, Job, Sampler, why_skipped
 
 if TYPE_CHECKING:
@@ -66,8 +68,8 @@ def attempts(
 ) -> Iterator[Outcome]:
     """The run's outcome so far, after each attempt: one, unless the budget lengthens.
 
-    An exception in the sampler propagates. The time limit, by default the run's own, can end an attempt only
-    when the sampler reports its progress. `prepared` seconds of setup came before.
+    An exception in the sampler propagates. The time limit is by default the run's own.
+    `prepared` seconds of setup came before.
     """
     limit = limit or TimeLimit(run.timeout)
     if reason := why_skipped(sampler, model, run.config["centering"]):
@@ -78,7 +80,7 @@ def attempts(
     while budget is not None:
         job = _job(run, model, budget, number, folder, progress, limit)
         try:
-            outcome = _attempt(run, job, sampler, number)
+            outcome = _attempt(run, job, sampler, number, limit)
         except OutOfTime as stop:
             yield _cut_short(run, model, outcome, stop.share)
             return
@@ -115,7 +117,7 @@ def _job(
     limit: TimeLimit,
 ) -> Job:
     def report(share: float) -> None:
-        limit.check(share, job.clock.seconds["setup"])
+        limit.check(share, job.clock.setup_so_far())
         progress(number, share)
 
     job = Job(model, budget, (run.seed + number - 1) % 2**31, folder=folder, start_seed=run.start_seed)
@@ -127,12 +129,16 @@ def _job(
     )
 
 
-def _attempt(run: Run, job: Job, sampler: Sampler, number: int) -> Outcome:
+def _attempt(run: Run, job: Job, sampler: Sampler, number: int, limit: TimeLimit) -> Outcome:
     job.progress(0.0)
-    cpu, began = _cpu_seconds(), time.perf_counter()
-    result = sampler.sample(job)
-    wall, cpu, peak = time.perf_counter() - began, _cpu_seconds() - cpu, _peak_memory()
-    seconds, notes = _split(job.clock, wall, isinstance(result, Estimate))
+    cpu, began = processor_seconds(), time.perf_counter()
+    with limit.enforced(job.clock.setup_so_far):
+        result = sampler.sample(job)
+        finish_started_work()
+    wall, cpu, peak = time.perf_counter() - began, processor_seconds() - cpu, _peak_memory()
+    seconds, contended, notes = timing_of(job.clock, wall, cpu, isinstance(result, Estimate))
+    if run.is_fit:  # its user asks about the model, and may well have other work running
+        notes = []
     budget, usable = job.budget, None
     try:
         found = assess(job.model, result, budget, scored_seconds(seconds), run.results)
@@ -142,6 +148,7 @@ def _attempt(run: Run, job: Job, sampler: Sampler, number: int) -> Outcome:
     record = new_record(run, found.status, found.reason)
     record["seconds"] = plain(seconds)
     record["cpu_seconds"] = cpu
+    record["contended"] = contended
     record["peak_memory_bytes"] = peak
     record["evaluations"] = plain(found.evaluations)
     record["divergences"] = plain(found.divergences)
@@ -159,29 +166,6 @@ def _attempt(run: Run, job: Job, sampler: Sampler, number: int) -> Outcome:
     return Outcome(record, job.model, usable)
 
 
-def _split(clock: Clock, wall: float, is_estimate: bool) -> tuple[Seconds, list[str]]:
-    """Time outside the clock's warm-up and sampling is setup, unless the sampler did not use the clock."""
-    setup, warmup, sampling = (clock.seconds[phase] for phase in ("setup", "warmup", "sampling"))
-    untimed = not sampling and not (is_estimate and warmup)
-    if untimed:
-        sampling = max(wall - setup - warmup, 0.0)
-    seconds = Seconds(
-        setup=max(setup, wall - warmup - sampling),
-        warmup=warmup,
-        sampling=sampling,
-        apportioned=clock.apportioned or untimed,
-    )
-    notes = ["The sampler did not time its sampling, so all of its untimed work counts as sampling."]
-    return seconds, notes if untimed else []
-
-
-def _usages() -> list[resource.struct_rusage]:
-    return [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
-
-
-def _cpu_seconds() -> float:
-    return sum(usage.ru_utime + usage.ru_stime for usage in _usages())
-
-
 def _peak_memory() -> int:
-    return max(usage.ru_maxrss for usage in _usages()) * (1 if sys.platform == "darwin" else 1024)
+    usages = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return max(usage.ru_maxrss for usage in usages) * (1 if sys.platform == "darwin" else 1024)

@@ -66,6 +66,11 @@ class Run:
         return _seed([config["seed"], self.problem["fingerprint"], method])
 
     @property
+    def is_fit(self) -> bool:
+        """Only a fit has its model's fingerprint among the problem's settings."""
+        return "fingerprint" in self.config["problem"]
+
+    @property
     def start_seed(self) -> int:
         """The same for every sampler, prior, centering and budget."""
         return self.config["seed"]
@@ -127,7 +132,9 @@ def define_run(
     described = {"name": problem.name, "formula": problem.formula, "family": problem.family}
     config = Config(
         problem=plain(problem_settings or described),
-        sampler=plain(adapter.defaults | adapter.options(**(options or {})) | {"name": adapter.name}),
+        sampler=plain(
+            adapter.defaults | _as_stored(adapter.options(**(options or {}))) | {"name": adapter.name}
+        ),
         prior=_stored_prior(find_entry("prior", prior).settings if isinstance(prior, str) else prior, model),
         centering=centering,
         orthogonalise=orthogonalise if getattr(sampler, "orthogonalises", True) else None,
@@ -155,6 +162,14 @@ def define_run(
         warnings.warn(f"Separation in {named['problem']}: {separation.text}", InputWarning, stacklevel=2)
         return replace(run.with_warnings([f"Separation: {separation.text}"]), unbounded=separation.unbounded)
     return run
+
+
+def _as_stored(options: Mapping[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity and no NaN, and as nulls they would make different runs one."""
+    return {
+        key: str(value) if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in options.items()
+    }
 
 
 def _stored_prior(settings: Mapping[str, Any], model: Model) -> dict[str, Any]:

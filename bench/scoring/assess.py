@@ -10,18 +10,14 @@ from bench.record.agreement import Quantities, comparison
 from bench.record.format import QUANTILES, STATISTICS, Comparison, Score, Status, Summary, blank
 from bench.scoring.gate import effects_shortfall, judge
 from bench.scoring.metrics import slowest, summarise, worst_ess
-from problems.arrays import AnyArray
-from problems.model import Model, Parameters
+from bench.scoring.output import BadOutput, check_chains_differ, check_draws, check_parameters
+from problems.model import Model
 from problems.predict.headline import headline, reported_dispersion
 from problems.predict.watched import watched_effects
 from problems.references import Reference, find_reference
-from samplers.interface import FEWEST_STORED_DRAWS, Budget, Draws, Estimate
+from samplers.interface import Budget, Draws, Estimate
 
 _NORMAL_975 = 1.959963984540054
-
-
-class BadOutput(Exception):
-    """A sampler returned something that cannot be judged."""
 
 
 @dataclass(frozen=True)
@@ -52,17 +48,16 @@ def assess(
         return _assess_estimate(model, result, reference)
     if not isinstance(result, Draws):
         raise BadOutput(f"sample returned {type(result).__name__}, not Draws or an Estimate")
-    _check_thinning(result.effects_every, budget.draws, model)
-    _check(model, result.parameters, (budget.chains, budget.draws), result.effects_every)
-    _check_statistics(result.statistics, (budget.chains, budget.draws))
+    check_draws(model, result, budget)
     values = headline(model, result.parameters)
     summaries = summarise(values)
+    check_chains_differ(values, summaries)
     transitions = budget.chains * budget.draws * budget.thin
     share = None if result.divergences is None else result.divergences / transitions
     watched = watched_effects(model, result.parameters)
     effects = Quantities(watched, summarise(watched))
-    known = (reference.parameters, reference.effects) if reference else ({}, {})
-    verdict = judge(values, summaries, share, known[0], effects, known[1])
+    known, known_effects = (reference.parameters, reference.effects) if reference else ({}, {})
+    verdict = judge(values, summaries, share, known, effects, known_effects)
     return Assessment(
         status=verdict.status,
         reason=verdict.reason,
@@ -96,7 +91,7 @@ def _score(summaries: Mapping[str, Summary], effects: Quantities, seconds: float
 
 
 def _assess_estimate(model: Model, estimate: Estimate, reference: Reference | None) -> Assessment:
-    _check(model, estimate.parameters, (), 1, finite=estimate.converged)
+    check_parameters(model, estimate.parameters, (), 1, finite=estimate.converged)
     with np.errstate(all="ignore"):
         positive = {
             *(f"sd[{label}]" for label in model.sd_labels),
@@ -124,38 +119,3 @@ def _wald(name: str, value: float, error: float, is_positive: bool) -> Summary:
     summary["mean"] = summary["median"] = value
     summary["sd"] = error
     return summary
-
-
-def _check_thinning(every: int, draws: int, model: Model) -> None:
-    """Effects that were thinned almost away could not be judged."""
-    most = max(1, draws // FEWEST_STORED_DRAWS) if model.level_effect_count else math.inf
-    if not isinstance(every, int | np.integer) or not 1 <= every <= most:
-        raise BadOutput(f"sample returned effects_every={every!r} for {draws} draws; use job.effects_every")
-
-
-def _check(model: Model, values: Parameters, lead: tuple[int, ...], every: int, finite: bool = True) -> None:
-    if len(values.effects) != len(model.terms):
-        raise BadOutput(f"sample returned effects for {len(values.effects)} terms, not {len(model.terms)}")
-    thinned = lead and (lead[0], math.ceil(lead[1] / every))
-    expected = [
-        ("beta", values.beta, (*lead, len(model.fixed_names))),
-        ("sd", values.sd, (*lead, model.sd_count)),
-        ("cor", values.cor, (*lead, len(model.cor_labels))),
-    ]
-    for term, effects in zip(model.terms, values.effects, strict=True):
-        axes = thinned if term.has_levels else lead
-        expected.append((f"the effects of {term.name}", effects, (*axes, term.size, term.width)))
-    for name, array, shape in expected:
-        if np.shape(array) != shape:
-            raise BadOutput(f"sample returned {name} with shape {np.shape(array)}, not {shape}")
-        if finite and not np.isfinite(array).all():
-            raise BadOutput(f"sample returned NaN or infinite values in {name}")
-
-
-def _check_statistics(statistics: Mapping[str, AnyArray], shape: tuple[int, int]) -> None:
-    """They must be fit to store beside the draws."""
-    for name, values in statistics.items():
-        if not isinstance(name, str) or not name.isidentifier() or name in ("chain", "draw"):
-            raise BadOutput(f"sample returned a statistic called {name!r}; give it a name such as step_size")
-        if np.shape(values) != shape or np.asarray(values).dtype.kind not in "biuf":
-            raise BadOutput(f"sample returned the statistic {name}, but not as numbers of shape {shape}")

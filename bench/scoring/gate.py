@@ -4,16 +4,17 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from bench.record.agreement import Gap, Known, Quantities, gate_gap, largest_gap
+import numpy as np
+
+from bench.record.agreement import Gap, Known, Quantities, gate_gap
 from bench.record.format import Status, Summary
 from bench.record.limits import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, largest_effect_rhat, least_effect_ess
 from bench.scoring.metrics import worst_ess
 from problems.arrays import Floats
 
-__all__ = ["Verdict", "convergence_faults", "effects_shortfall", "judge", "largest_gap"]
-
 _NEVER_MOVED = "{} has no R-hat or ESS: a chain never moved, or is not finite"
 _NO_EFFECTS = Quantities({}, {})
+_FAR_BEGINNING = 2.0  # times the distance from the median that any draw in the second halves reaches
 
 
 class Verdict(NamedTuple):
@@ -34,7 +35,7 @@ def judge(
     if faults := convergence_faults(summaries, divergent_share):
         chains = len(next(iter(values.values())))
         return Verdict("unconverged", "; ".join(faults) if chains > 1 else "R-hat needs at least two chains")
-    if fault := effects_shortfall(effects)[1]:
+    if fault := effects_shortfall(effects)[1] or _far_beginnings(values):
         return Verdict("unconverged", fault)
     if not reference:
         return Verdict("ok")
@@ -56,6 +57,20 @@ def convergence_faults(summaries: Mapping[str, Summary], divergent_share: float 
     if divergent_share and divergent_share > MAX_DIVERGENT:
         faults.append(f"{divergent_share:.2%} of transitions diverged, above {MAX_DIVERGENT:.1%}")
     return faults
+
+
+def _far_beginnings(values: Mapping[str, Floats]) -> str | None:
+    """R-hat and ESS go by ranks, so they miss a few wild draws at the start, which spoil a mean and an sd."""
+    for name, draws in values.items():
+        later = draws[:, draws.shape[1] // 2 :]
+        centre = np.median(later)
+        is_far = np.abs(draws[:, 0] - centre) > _FAR_BEGINNING * np.abs(later - centre).max()
+        if is_far.sum() >= max(2, len(draws) / 2):
+            return (
+                f"{is_far.sum()} chains begin far outside their later draws of {name}, so warm-up was too short "
+                "or its draws were kept"
+            )
+    return None
 
 
 def effects_shortfall(effects: Quantities) -> tuple[float, str | None]:

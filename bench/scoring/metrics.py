@@ -41,11 +41,6 @@ def _summary(draws: Floats) -> Summary:
     return summary
 
 
-def effective_size_of_mean(draws: Floats) -> float:
-    with np.errstate(all="ignore"):
-        return diagnostics.ess_mean(np.asarray(draws, np.float64))
-
-
 def slowest(summaries: Mapping[str, Summary], key: Statistic = "ess_bulk") -> tuple[str, float]:
     """The parameter with the smallest ESS of one kind, and that ESS. An undefined one counts as the smallest."""
     name = min(summaries, key=lambda name: _undefined_first(summaries[name][key]))

@@ -44,15 +44,17 @@ def _step(task: Task, store: Store, retry_failed: bool, force: bool) -> Step:
 def _why_again(task: Task, record: Record, store: Store, retry_failed: bool) -> str | None:
     if retry_failed and record["status"] in FAILURES:
         return f"retrying: {record['status']}"
+    if retry_failed and record["contended"]:
+        return "retrying: it had to wait for the processor"
     if retry_failed and store.failed_rerun(task.run.id):
         return "retrying: its rerun failed"
+    is_unchecked = record["status"] == "ok" and record["reference"] is None
+    has_draws = (store.folder(task.run.id) / "draws.nc").exists()
+    if is_unchecked and not has_draws and find_reference(task.run.problem["fingerprint"], store.root):
+        return "it has a reference now, and kept no draws to judge"
     if record.get("out_of_time") and task.run.timeout > time_allowed(record):
         return "it ran out of time, and now has more"
-    if (
-        task.keep_draws
-        and record.get("transitions")
-        and not (store.folder(task.run.id) / "draws.nc").exists()
-    ):
+    if task.keep_draws and record.get("transitions") and not has_draws:
         return "its draws were not kept"
     return None
 

@@ -23,7 +23,10 @@ _COLOURS = {"ok": "green", "unconverged": "yellow", "wrong": "red", "failed": "r
 def verdict(title: str, record: Record) -> Text:
     """One line on what became of a run."""
     status, speed = record["status"], record["score"]["worst_ess_per_second"]
-    detail = f"{speed:,.1f} worst ESS/s" if status == "ok" and speed else record["reason"]
+    detail = record["reason"]
+    if status == "ok" and speed:
+        doubts = ["unchecked"] * (record["reference"] is None) + ["contended"] * record["contended"]
+        detail = ", ".join([f"{speed:,.1f} worst ESS/s", *doubts])
     return Text.assemble((status, _COLOURS.get(status, "")), f"  {title}", f": {detail}" if detail else "")
 
 

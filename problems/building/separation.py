@@ -7,6 +7,7 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.design.atoms import Atom
+from problems.design.mostly_zero import sparse_design
 from problems.model import Model
 
 _ROWS_A_ROUND = 500
@@ -22,7 +23,7 @@ def find_separation(model: Model) -> str | None:
     if not model.fixed_names or not used.any():
         return None
     rises, falls = model.family.extremes(model.y[used], model.trials[used])
-    design, names = model.fixed[used], model.fixed_names
+    design, names = model.fixed if used.all() else model.fixed[used], model.fixed_names
     if (beliefs := model.conditional_means) is not None:
         held = np.zeros(len(beliefs.y), dtype=bool)  # such rows have a maximum, so they can end a separation
         if not _combination(
@@ -72,27 +73,33 @@ def _baselines(model: Model) -> list[tuple[Atom, np.ndarray]]:
 def _combination(design: Floats, rises: np.ndarray, falls: np.ndarray) -> list[int]:
     """The columns of the separating direction of least absolute sum, or none.
 
-    This is a linear program with a constraint for each row. Only rows that a solution violates are added.
+    This is a linear program with a constraint for each row. If the design is dense, only rows that a
+    solution violates are added.
     """
     if not (rises | falls).any():
         return []
-    design = design / np.maximum(np.abs(design).max(axis=0), np.finfo(float).tiny)
-    signed = np.concatenate(
-        [design[~falls], -design[~rises]]
-    )  # a row with a maximum must not move either way
-    if signed.size * signed.shape[1] < _SMALL and _plainly_overlap(signed):
-        return []
+    sparse_form = sparse_design(design)
+    if sparse_form is None:
+        design = design / np.maximum(np.abs(design).max(axis=0), np.finfo(float).tiny)
+        # A row with a maximum must not move either way.
+        both = np.concatenate([design[~falls], -design[~rises]])
+        if both.size * both.shape[1] < _SMALL and _plainly_overlap(both):
+            return []
+    from scipy import sparse
     from scipy.optimize import linprog
 
-    average = signed.sum(axis=0) / np.count_nonzero(rises | falls)
-    active = np.zeros(len(signed), dtype=bool)
-    active[:: max(1, len(signed) // _ROWS_A_ROUND)] = True
+    matrix = sparse.csr_array(design if sparse_form is None else sparse_form.matrix)
+    matrix = matrix.multiply(1 / np.maximum(abs(matrix).max(axis=0).toarray(), np.finfo(float).tiny)).tocsr()
+    signed = sparse.vstack([matrix[~falls], -matrix[~rises]], format="csr")
+    average = np.asarray(signed.sum(axis=0)).ravel() / np.count_nonzero(rises | falls)
+    active = np.zeros(signed.shape[0], dtype=bool)
+    active[:: 1 if sparse_form else max(1, len(active) // _ROWS_A_ROUND)] = True
     deadline = time.monotonic() + _PATIENCE
     while (left := deadline - time.monotonic()) > 0:
-        rows = np.vstack([average, signed[active]])
+        rows = sparse.vstack([sparse.csr_array(average[None]), signed[active]])
         least = np.append(1.0, np.zeros(active.sum()))
         costs = np.ones(2 * len(average))
-        solution = linprog(costs, np.hstack([-rows, rows]), -least, options={"time_limit": left})
+        solution = linprog(costs, sparse.hstack([-rows, rows]), -least, options={"time_limit": left})
         if not solution.success:
             break
         direction = np.subtract(*np.split(solution.x, 2))

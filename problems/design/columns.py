@@ -10,6 +10,7 @@ import numpy as np
 from problems.arrays import Floats
 from problems.design.atoms import Atom, Products, atoms_of
 from problems.design.gaps import Column, Gap, column_name, factors_in, refuse_gaps, without_gaps
+from problems.design.mostly_zero import NormalEquations, sparse_design
 from problems.errors import InputError
 from problems.formula.specs import Product
 from problems.formula.syntax import Node
@@ -17,6 +18,8 @@ from problems.limits import check_dense
 from problems.tables import Table
 
 _LARGEST = 1e100  # so that sums of squares are finite
+_ALIASED = 1e-7  # the share of a column's length that the earlier columns leave
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,14 +153,26 @@ def _check_aliasing(values: Floats, names: tuple[str, ...]) -> None:
     rows, count = values.shape
     if count > rows:
         raise InputError(f"The formula has {count:,} coefficients, but only {rows:,} rows are used.")
-    if count < 2:
-        return
-    triangle = np.asarray(np.linalg.qr(values / np.linalg.norm(values, axis=0), mode="r"))
-    aliased = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-7)
-    if len(aliased):
-        index = aliased[0]
-        weights = np.linalg.solve(triangle[:index, :index], triangle[:index, index])
-        others = ", ".join(repr(names[j]) for j in np.flatnonzero(np.abs(weights) > 1e-6))
+    if count > 1 and (found := _first_aliased(values)):
+        index, weights = found
+        others = ", ".join(repr(names[j]) for j in np.flatnonzero(np.abs(weights) > 1e-6)[:_MOST_NAMED])
+        more = " and others" if np.count_nonzero(np.abs(weights) > 1e-6) > _MOST_NAMED else ""
         raise InputError(
-            f"The column {names[index]!r} is aliased: it is a combination of {others}. Remove one."
+            f"The column {names[index]!r} is aliased: it is a combination of {others}{more}. Remove one."
         )
+
+
+def _first_aliased(values: Floats) -> tuple[int, Floats] | None:
+    """The first column that is a combination of earlier ones, and its weights if every column had unit length."""
+    norms = np.sqrt(np.einsum("ij,ij->j", values, values))
+    if sparse := sparse_design(values):
+        equations = NormalEquations(sparse)
+        if (index := equations.independent) == len(norms):
+            return None
+        weights, residuals = equations.fit(values[:, [index]] / norms[index])
+        if np.linalg.norm(residuals) < _ALIASED:  # if not, it is nearly aliased, and only QR can go on
+            return index, weights[:, 0] * norms[:index]
+    triangle = np.asarray(np.linalg.qr(values / norms, mode="r"))
+    for index in np.flatnonzero(np.abs(np.diag(triangle)) < _ALIASED)[:1].tolist():
+        return index, np.linalg.solve(triangle[:index, :index], triangle[:index, index])
+    return None

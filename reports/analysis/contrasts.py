@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from reports.analysis.estimates import Number, Ratio
-from reports.analysis.ranking import NOT_PASSED, Configuration, Contest, Entry
+from reports.analysis.ranking import NOT_PASSED, Configuration, Contest, Entry, marks_of
 from reports.stored.records import Problem, group_by
 
 PAPERS_CENTERING = "hierarchical"  # every other is set against it
@@ -30,7 +30,7 @@ class Contrast(NamedTuple):
     def number(self) -> Number:
         """The ratio, or a mark in its place."""
         if self.passed:
-            return self.ratio.number(self.top.mark or self.bottom.mark)
+            return self.ratio.number(marks_of([*self.top.scored, *self.bottom.scored]))
         return Number(math.nan, mark=NOT_PASSED)
 
     @property

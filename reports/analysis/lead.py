@@ -22,7 +22,15 @@ class Duel(NamedTuple):
         """Failing where a rival passed is a loss. Passing where none did is not taken as a win."""
         if self.contrast.passed:
             return self.contrast.ratio.outcome
+        if self.is_disputed:
+            return "disagree"
         return "loss" if self.rival.passed else "no rival passed" if self.ours.passed else "undecided"
+
+    @property
+    def is_disputed(self) -> bool:
+        return not self.contrast.passed and any(
+            run.is_disputed for run in (*self.ours.runs, *self.rival.runs)
+        )
 
     @property
     def bulk_ratio(self) -> float:

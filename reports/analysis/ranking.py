@@ -19,8 +19,26 @@ HYBRID = "nuts_structured"  # a library's NUTS on the challenger's change of var
 OWN_SAMPLERS = (CHALLENGER, HYBRID)  # every other sampler is a rival
 DEFAULT_PRIOR = "ig_0.01"
 NOT_PASSED = "*"
-NOT_FOLDED = "†"
-NOT_FOLDED_KEY = f"{NOT_FOLDED} rests on bulk and tail ESS alone, as an older run kept no draws to rescore."
+
+# What a reader must know of a speed: each mark, the runs that it is for, and what it means.
+REMARKS: dict[str, tuple[Callable[[Run], bool], str]] = {
+    "†": (
+        lambda run: run.worst_ess > 0 and math.isnan(run.ess_folded),
+        "rests on bulk and tail ESS alone, as an older run kept no draws to rescore.",
+    ),
+    "?": (
+        lambda run: run.verdict == "unchecked",
+        "is unchecked: it converged, but no reference says that it is right. `glmmbench reference` makes one.",
+    ),
+    "‡": (
+        lambda run: run.record["contended"],
+        "is too low, as a run was contended: it had to wait for the processor. --retry-failed makes it again.",
+    ),
+}
+
+
+def marks_of(runs: Sequence[Run]) -> str:
+    return "".join(mark for mark, (applies, _) in REMARKS.items() if any(map(applies, runs)))
 
 
 class Configuration(NamedTuple):
@@ -77,7 +95,7 @@ class Entry:
     def mark(self) -> str:
         """What a reader must know of its ESS."""
         failed = NOT_PASSED if self.scored and not self.passed else ""
-        return failed + (NOT_FOLDED if any(math.isnan(run.ess_folded) for run in self.scored) else "")
+        return failed + marks_of(self.scored)
 
     @cached_property
     def speed(self) -> Number:
@@ -110,9 +128,9 @@ class Entry:
 
     @property
     def status(self) -> str:
-        counts = Counter(run.status for run in self.runs)
+        counts = Counter(run.verdict for run in self.runs)
         if len(counts) == 1:
-            return self.runs[0].status
+            return self.runs[0].verdict
         return ", ".join(f"{count} {status}" for status, count in counts.most_common())
 
     @property
@@ -178,6 +196,14 @@ class Contest:
     @property
     def full_title(self) -> str:
         return ", ".join([self.problem.title, *self.remarks])
+
+    @property
+    def speed_remarks(self) -> list[str]:
+        """`remarks`, for a figure of speeds, which has no room for a mark on each."""
+        scored = [run for entry in self.entries for run in entry.scored]
+        words = {"unchecked": any(run.is_unchecked for run in scored)}
+        words["contended"] = any(run.record["contended"] for run in scored)
+        return [*self.remarks, *(word for word, applies in words.items() if applies)]
 
     @property
     def kind_of_data(self) -> str:

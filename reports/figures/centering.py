@@ -23,7 +23,7 @@ _DARK = 6.3  # from this ratio on, either way, a cell's colour is too dark for b
 def by_problem(sets: Sequence[Alternatives]) -> Picture:
     def label(choice: Alternatives) -> str:
         plain = "not orthogonalised" if choice.configuration.orthogonalise is False else ""
-        return style.named(choice.contest.problem, *choice.contest.remarks, plain)
+        return style.named(choice.contest.problem, *choice.contest.speed_remarks, plain)
 
     def has_a_mark(choice: Alternatives) -> bool:
         contrasts = (choice.contrast(PAPERS_CENTERING, other) for other in others)
@@ -85,7 +85,7 @@ def over_grid(name: str, title: str, sets: Sequence[Alternatives]) -> Picture:
             panels[0].set_ylabel("True sd")
         for axes in grid[-1]:
             axes.set_xlabel("Observations a group")
-        figure.suptitle(style.named(sets[0].swept_problem, *sets[0].contest.remarks))
+        figure.suptitle(style.named(sets[0].swept_problem, *sets[0].contest.speed_remarks))
         bar = figure.colorbar(mesh, ax=grid, label="hierarchical / other", aspect=30)
         style.plain_log(bar.ax.yaxis)
         return style.save(

@@ -31,7 +31,7 @@ def against_the_best_rival(duels: Sequence[Duel]) -> Picture:
                 axes.plot(entry.speed.value, height, **look, zorder=3)
         axes.set_xlim(_limits([entry.speed for entry in entries]))
         style.plain_log(axes.xaxis)
-        style.banded_rows(axes, [style.named(d.contest.problem, *d.contest.remarks) for d in duels])
+        style.banded_rows(axes, [style.named(d.contest.problem, *d.contest.speed_remarks) for d in duels])
 
         ratios = axes.secondary_yaxis("right")
         ratios.set_yticks(range(len(duels)), [f"{figures(d.contrast.ratio.value, 2)}×" for d in duels])

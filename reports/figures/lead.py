@@ -22,7 +22,7 @@ def per_gradient(every: Sequence[Steps]) -> Picture:
                 axes.plot(values, heights, color=style.GREY, linewidth=0.6)
                 for entry, value, height in zip(steps.entries, values, heights, strict=True):
                     axes.plot(value, height, **style.look(entry.sampler_name), markersize=4.5)
-            style.banded_rows(axes, [style.named(s.contest.problem, *s.contest.remarks) for s in every])
+            style.banded_rows(axes, [style.named(s.contest.problem, *s.contest.speed_remarks) for s in every])
             low, high = axes.get_xlim()
             axes.set_xlim(low / 1.5, high * 1.5)
             style.plain_log(axes.xaxis)

@@ -36,7 +36,7 @@ def growth(every: Sequence[Series]) -> Picture | None:
             panels[0].set_ylim(low / 1.6, high * 1.6)
             style.plain_log(panels[0].yaxis)
         for top, bottom, column in zip(grid[0], grid[-1], columns, strict=True):
-            title = style.named(column[0].problem, *column[0].remarks)
+            title = style.named(column[0].problem, *column[0].speed_remarks)
             top.set_title(textwrap.fill(title.replace("=", " = "), 20))  # a long setting breaks at its sign
             bottom.set_xlabel("Scale")
         style.plain_log(grid[0, 0].xaxis)

@@ -14,7 +14,7 @@ from reports.figures import style
 
 
 def _labels(contests: Sequence[Contest]) -> list[str]:
-    return [style.named(contest.problem, *contest.remarks) for contest in contests]
+    return [style.named(contest.problem, *contest.speed_remarks) for contest in contests]
 
 
 def ess_per_second(contests: Sequence[Contest]) -> Picture:

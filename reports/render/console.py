@@ -10,9 +10,8 @@ from rich.text import Text
 
 from reports.analysis.estimates import figures
 from reports.analysis.ranking import (
-    NOT_FOLDED,
-    NOT_FOLDED_KEY,
     NOT_PASSED,
+    REMARKS,
     Contest,
     contests_of,
     is_a_benchmark,
@@ -44,8 +43,10 @@ def print_ranking(folders: Sequence[Path], ids: Collection[str] | None = None) -
     if replicates := len(runs) - sum(len(contest.runs) for contest in contests):
         remarks.append(f"Runs on further replicate data sets, not ranked: {replicates}.")
     marks = "".join(entry.mark for contest in contests for entry in contest.entries if ranked)
-    if NOT_FOLDED in marks:
-        remarks.append(NOT_FOLDED_KEY)
+    remarks += [f"{mark} {meaning}" for mark, (_, meaning) in REMARKS.items() if mark in marks]
+    remarks += dict.fromkeys(
+        f"Samplers disagree on {run.problem.title}: {run.agreement}." for run in runs if run.is_disputed
+    )
     if NOT_PASSED in marks:
         remarks.append(f"{NOT_PASSED} did not pass the gate, so is not ranked.")
     if ranked and any(contest.machine for contest in contests):

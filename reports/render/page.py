@@ -12,12 +12,11 @@ import jinja2
 from PIL import Image
 
 from problems.errors import InputError
-from reports.analysis.ranking import NOT_FOLDED_KEY, is_a_benchmark
+from reports.analysis.ranking import REMARKS, is_a_benchmark
 from reports.document.parts import Picture, Section
 from reports.document.tables import Table
 from reports.document.text import counted, printable
 from reports.render.contents import sections_of, title_of
-from reports.stored.rescoring import lacks_folded_ess
 from reports.stored.results import Results, load_runs
 
 _LINK = re.compile(r'<a href="((?:tables|figures)/[a-z0-9_]+\.[a-z]+)">')
@@ -68,7 +67,8 @@ def _render(results: Results, sections: Sequence[Section]) -> str:
 
 
 def _summary(results: Results) -> str:
-    statuses = Counter(run.status for run in results.runs).most_common()
+    shows_speeds = is_a_benchmark(results.runs)
+    statuses = Counter(run.verdict if shows_speeds else run.status for run in results.runs).most_common()
     listing = ", ".join(f"{count:,} {status}" for status, count in statuses) or "none can be read"
     findings = sum(len(run.record["checks"]) for run in results.runs)
     if findings:
@@ -90,8 +90,9 @@ def _warnings(results: Results) -> list[str]:
         warnings.append(
             f"These runs come from {machines} kinds of machine. Timings are compared only within a machine."
         )
-    if older := sum(lacks_folded_ess(run.record) for run in timed):
-        warnings.append(f"A figure marked {NOT_FOLDED_KEY} That holds for {counted(older, 'run')}.")
+    for mark, (applies, meaning) in REMARKS.items():
+        if count := sum(applies(run) for run in timed if run.worst_ess > 0):
+            warnings.append(f"A figure marked {mark} {meaning} That holds for {counted(count, 'run')}.")
     if results.damaged or results.stale:
         warnings.append(
             f"Left out: {counted(len(results.damaged), 'damaged record')} and "

@@ -1,11 +1,7 @@
 """Agreement with the reference posteriors or, without one, among the samplers."""
 
-import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations
-from typing import NamedTuple
 
-from bench.record.limits import largest_allowed_gap
 from reports.analysis.answers import Answer, answers_of, error_of_means
 from reports.analysis.estimates import Number, figures, positive
 from reports.analysis.ranking import NOT_PASSED, Contest
@@ -13,42 +9,17 @@ from reports.document.parts import Block, Section
 from reports.document.tables import Row, Table
 from reports.document.text import counted, listed
 from reports.figures.answers import time_to_answer
-from reports.stored.records import Run, divide, group_by
+from reports.stored.records import Agreement, Run, group_by
 
 
-class Agreement(NamedTuple):
-    samplers: int
-    errors: float
-    limit: float
-    where: str
-
-    @property
-    def agreed(self) -> bool:
-        return self.errors <= self.limit
-
-
-def agreement(runs: Sequence[Run]) -> Agreement | None:
-    """The largest gap between two converged samplers' means, taking each sampler's most precise run."""
-    by_sampler = group_by((run for run in runs if run.ok), lambda run: run.sampler_name)
-    best = [max(same, key=lambda run: run.ess_bulk) for same in by_sampler.values()]
-    gaps = [
-        (gap, f"{name}: {first.sampler_name} and {second.sampler_name}")
-        for first, second in combinations(best, 2)
-        for name, a in first.parameters.items()
-        if (b := second.parameters.get(name))
-        and math.isfinite(gap := divide(abs(a["mean"] - b["mean"]), math.hypot(a["mcse"], b["mcse"])))
-    ]
-    if not gaps:
-        return None
-    errors, where = max(gaps)
-    return Agreement(
-        len(best), errors, largest_allowed_gap(min(run.ess_bulk for run in best), len(gaps)), where
-    )
+def _largest_disagreement(contest: Contest) -> Agreement | None:
+    found = (run.agreement for run in contest.runs if run.agreement)
+    return max(found, key=lambda agreement: agreement.gap.excess, default=None)
 
 
 def accuracy_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Section | None:
     referenced = [contest for contest in contests if any(run.reference for run in contest.runs)]
-    agreements = {c: found for c in contests if c not in referenced and (found := agreement(c.runs))}
+    agreements = {c: found for c in contests if (found := _largest_disagreement(c))}
     blocks: list[Block] = []
     findings = []
     if len(answers := answers_of(referenced)) > 1:
@@ -64,7 +35,8 @@ def accuracy_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Se
     if referenced:
         caption = (
             "The largest error of a posterior mean, in the reference's posterior sds. A reference is confirmed "
-            "when a library's NUTS made it or agrees with it. A wrong run converged, but not to the reference."
+            "when a second sampler agrees with it, or it was made outside the project. A wrong run converged, "
+            "but not to the reference."
         )
         blocks.append(Table("references", "Against the references", caption, list(map(_row, referenced))))
         findings += _findings(referenced)
@@ -72,17 +44,17 @@ def accuracy_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Se
         rows = [
             {
                 "Problem": contest.full_title,
-                "Converged samplers": found.samplers,
+                "Converged samplers": len({run.sampler for run in contest.runs if run.agreement}),
                 "Agree": "yes" if found.agreed else "no",
-                "Largest gap": found.errors,
-                "Limit": found.limit,
-                "Where": found.where,
+                "Largest gap": found.gap.errors,
+                "Limit": found.gap.limit,
+                "Where": f"{found.gap.parameter}: {found.first} and {found.second}",
             }
             for contest, found in agreements.items()
         ]
         caption = (
-            "The largest gap between two samplers' posterior means, in their joint Monte Carlo errors. The limit "
-            "allows for the number of comparisons."
+            "The largest gap between two samplers by the gate's rule, in their joint Monte Carlo errors. The limit "
+            "allows for the number of comparisons. Samplers that disagree are not ranked."
         )
         blocks.append(Table("agreement", "Problems without a reference", caption, rows, ("Agree",)))
         apart = [contest.full_title for contest, found in agreements.items() if not found.agreed]

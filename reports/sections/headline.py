@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from reports.analysis.estimates import Number, figures, geometric_mean
 from reports.analysis.lead import Duel, duel_in
-from reports.analysis.ranking import NOT_PASSED, Contest, Entry
+from reports.analysis.ranking import NOT_PASSED, Contest, Entry, marks_of
 from reports.document.parts import Block, Section
 from reports.document.tables import Cell, Row, Table
 from reports.document.text import counted, listed
@@ -75,7 +75,8 @@ def _by_kind_of_data(duels: Sequence[Duel]) -> dict[tuple[str, str], list[Duel]]
 
 def _mean_ratio(duels: Sequence[Duel]) -> Number:
     numbers = [duel.contrast.number for duel in duels]
-    return Number(geometric_mean(number.value for number in numbers), mark=max(n.mark for n in numbers))
+    runs = [run for duel in duels for run in (*duel.ours.scored, *duel.rival.scored)]
+    return Number(geometric_mean(number.value for number in numbers), mark=marks_of(runs))
 
 
 def _mean_bulk_ratio(duels: Sequence[Duel]) -> float:
@@ -127,7 +128,10 @@ def _setbacks(duels: Sequence[Duel]) -> list[str]:
         "is later than the best rival to an answer, once setup is counted, on": [
             d for d in duels if d.is_later
         ],
-        "did not pass the gate on": [d for d in duels if not d.ours.passed],
+        "did not pass the gate on": [d for d in duels if not d.ours.passed and not d.is_disputed],
+        "has no ratio, as samplers disagree and there is no reference, on": [
+            d for d in duels if d.is_disputed
+        ],
         "passed with only some seeds on": [d for d in duels if 0 < len(d.ours.passed) < len(d.ours.runs)],
         "has no ratio, as no rival passed, on": [d for d in duels if d.outcome == "no rival passed"],
     }

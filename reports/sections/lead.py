@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from reports.analysis.estimates import Number, figures, geometric_mean
 from reports.analysis.lead import Steps, ess_per_gradient, factor, seconds_per_gradient, steps_of
-from reports.analysis.ranking import Contest, Entry
+from reports.analysis.ranking import Contest, Entry, marks_of
 from reports.document.parts import Block, Paragraph, Section
 from reports.document.tables import Row, Table
 from reports.document.text import counted
@@ -45,7 +45,7 @@ def _row(steps: Steps, entry: Entry) -> Row:
     }
     if entry is not steps.nuts:
         gain = factor(entry, steps.nuts, ess_per_gradient)
-        row["ESS per gradient / NUTS's"] = Number(gain, mark=entry.mark or steps.nuts.mark)
+        row["ESS per gradient / NUTS's"] = Number(gain, mark=marks_of([*entry.scored, *steps.nuts.scored]))
         row["Time per gradient / NUTS's"] = factor(entry, steps.nuts, seconds_per_gradient)
     return row
 

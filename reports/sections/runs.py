@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from bench.record.format import Status
 from reports.analysis.answers import error_of_means, error_of_sds
 from reports.analysis.ranking import Configuration, machine_names
 from reports.document.parts import Block, Section
@@ -20,26 +19,26 @@ def failures_section(runs: Sequence[Run]) -> Section | None:
     if not failing:
         return None
     machines = machine_names(runs)
-    order: tuple[Status, ...] = ("wrong", "failed", "timeout", "unconverged", "skipped")
+    order = ("wrong", "disagrees", "failed", "timeout", "unconverged", "skipped")
     rows: list[Row] = [
         {
-            "Status": run.status,
+            "Status": run.verdict,
             "Problem": run.problem._replace(shows_replicate=run.problem.replicate not in (None, 1)).title,
             "Sampler": str(Configuration.of(run)),
-            "Reason": run.reason[:_LONGEST_REASON] + "…" * (len(run.reason) > _LONGEST_REASON),
+            "Reason": _reason(run),
             "Prior": run.prior,
             "Budget": run.budget,
             "Seed": str(run.seed),
             "Machine": machines[run.hardware],
             "Run": run.id,
         }
-        for run in sorted(failing, key=lambda run: order.index(run.status))
+        for run in sorted(failing, key=lambda run: order.index(run.verdict))
     ]
     caption = "A skipped run asked for something that does not exist. Each run's log is runs/RUN/log.txt."
     table = Table(
         "not_passed", "Every run that did not pass", caption, rows, ("Status", "Problem", "Sampler")
     )
-    counts: Counter[Status] = Counter(run.status for run in failing if run.status != "skipped")
+    counts = Counter(run.verdict for run in failing if run.status != "skipped")
     findings = []
     if counts:
         kinds = listed(f"{counts[status]:,} {status}" for status in order if counts[status])
@@ -47,6 +46,11 @@ def failures_section(runs: Sequence[Run]) -> Section | None:
     if wrong := [f"{run.sampler} on {run.problem.title}" for run in failing if run.status == "wrong"]:
         findings[0] += f" Converged, but not to the reference posterior: {listed(wrong)}."
     return Section("not-passed", "Runs that did not pass", [table], findings)
+
+
+def _reason(run: Run) -> str:
+    reason = str(run.agreement) if run.is_disputed else run.reason
+    return reason[:_LONGEST_REASON] + "…" * (len(reason) > _LONGEST_REASON)
 
 
 def provenance_section(results: Results) -> Section:
@@ -116,6 +120,9 @@ def _run_row(run: Run, machine: str) -> Row:
         "reference_distance": error_of_means(run),
         "reference_sd_distance": error_of_sds(run),
         "machine": machine,
+        "verdict": run.verdict,
+        "contended": yes_or_no(run.record["contended"]),
+        "effects_ess": run.record["score"]["effects_ess"],
     }
 
 

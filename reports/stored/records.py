@@ -8,7 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from bench.record.format import ESS_KINDS, STATISTICS, USABLE, Comparison, Record, Statistic, Status
+from bench.record.agreement import Gap
+from bench.record.format import ESS_KINDS, STATISTICS, USABLE, Comparison, Record, Statistic, Status, Summary
 from problems.families import FAMILIES, DispersedFamily
 
 MANY_REPLICATES = 3  # this many data sets of one problem make a simulation study
@@ -85,6 +86,21 @@ class Reference(NamedTuple):
     sd_parameter: str
 
 
+class Agreement(NamedTuple):
+    """The largest gap between two samplers that converged on a model without a reference."""
+
+    gap: Gap
+    first: str
+    second: str
+
+    @property
+    def agreed(self) -> bool:
+        return self.gap.excess <= 1
+
+    def __str__(self) -> str:
+        return f"under {self.first}, {self.gap.against(self.second)}"
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """A run's record. Undefined numbers are NaN; `record` has what is only ever shown as text."""
@@ -126,16 +142,31 @@ class Run:
     rhat: float
     ess_per_second: float
     reference: Reference | None
-    parameters: Mapping[str, Mapping[Statistic, float]]
+    parameters: Mapping[str, Summary]
+    agreement: Agreement | None = None
+
+    @property
+    def is_unchecked(self) -> bool:
+        """Whether it converged, with no reference to say that it did so to the right posterior."""
+        return self.status == "ok" and self.reference is None
+
+    @property
+    def is_disputed(self) -> bool:
+        return self.agreement is not None and not self.agreement.agreed
+
+    @property
+    def verdict(self) -> str:
+        """Its status as it is shown beside its speed."""
+        return "disagrees" if self.is_disputed else "unchecked" if self.is_unchecked else self.status
 
     @property
     def ok(self) -> bool:
-        return self.status == "ok"
+        return self.status == "ok" and not self.is_disputed
 
     @property
     def usable(self) -> bool:
         """Whether it passed the gate, or is a point estimate that converged."""
-        return self.status in USABLE
+        return self.status in USABLE and not self.is_disputed
 
     @property
     def is_estimate(self) -> bool:
@@ -224,15 +255,16 @@ def run_of(record: Record, folder: Path) -> Run:
         rhat=number(score["rhat"]),
         ess_per_second=number(score["ess_per_second"]),
         reference=_reference(record["reference"]) if record["reference"] else None,
-        parameters={
-            name: {key: number(summary[key]) for key in STATISTICS}
-            for name, summary in record["parameters"].items()
-        },
+        parameters=summaries_of(record["parameters"]),
     )
     speeds = (run.worst_ess_per_second, run.ess_per_second)
     if run.ok and not (run.parameters and all(0 < speed < math.inf for speed in speeds)):
         raise ValueError("it is marked ok but has no score")
     return run
+
+
+def summaries_of(stored: Mapping[str, Mapping[Statistic, float | None]]) -> dict[str, Summary]:
+    return {name: {key: number(summary[key]) for key in STATISTICS} for name, summary in stored.items()}
 
 
 def _reference(known: Comparison) -> Reference:

@@ -30,6 +30,25 @@ def headline_draws(posterior: Any) -> dict[str, Floats]:
     return values
 
 
+def stored_draws(folder: Path) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """A run's headline parameters and watched effects by name. Either is empty if it was not kept, or is damaged."""
+    import xarray
+
+    try:
+        with xarray.open_datatree(folder / DRAWS_FILE, engine="h5netcdf") as tree:
+            arrays = tree["watched"].data_vars.values() if "watched" in tree.children else ()
+            watched = {
+                str(name): values
+                for array in arrays
+                for name, values in zip(
+                    array[array.dims[-1]].values, np.moveaxis(array.values, -1, 0), strict=True
+                )
+            }
+            return headline_draws(tree["posterior"].to_dataset()), watched
+    except READING_FAULTS:
+        return {}, {}
+
+
 def lacks_folded_ess(record: Record) -> bool:
     return record["score"]["worst_ess"] is not None and record["score"]["ess_folded"] is None
 

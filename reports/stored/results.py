@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bench.record.reading import DamagedRecord, parse_record
 from problems.errors import InputError
+from reports.stored.judging import judged_by_newest_reference, with_agreements
 from reports.stored.records import MANY_REPLICATES, Run, group_by, run_of
 from reports.stored.rescoring import lacks_folded_ess, rescored
 
@@ -29,7 +30,7 @@ class Results:
 def load_runs(folders: Sequence[Path]) -> Results:
     """The current runs of some results folders, and what was left out.
 
-    No draws are read, but to rescore a run from before folded ESS.
+    Draws are read only to score or judge a run again.
     """
     found, damaged = [], []
     for folder in dict.fromkeys(map(Path, folders)):
@@ -50,10 +51,10 @@ def load_runs(folders: Sequence[Path]) -> Results:
         current = max(versions, key=lambda run: run.currency)
         if lacks_folded_ess(current.record):
             current = run_of(rescored(current.record, current.folder), current.folder)
-        runs.append(current)
+        runs.append(judged_by_newest_reference(current, [current.folder.parents[1], *folders]))
         reason = f"its data or adapter changed; {current.id} replaces it"
         stale += [LeftOut(run.folder, reason) for run in versions if run.id != current.id]
-    runs = _tell_problems_apart(runs)
+    runs = _tell_problems_apart(with_agreements(runs))
     runs.sort(key=lambda run: (run.problem.order, run.prior, run.sampler, run.seed, run.id))
     return Results(runs, damaged, stale)
 

@@ -52,10 +52,12 @@ def sample(job: Job, method: str) -> Draws:
                         f"Chain {chain + 1} reached a point where the density overflows."
                     )
                 job.progress((chain + end / total) / budget.chains)
-        chains.append(_parameters(posterior, state, trace))
+        with job.clock("setup"):
+            chains.append(_parameters(posterior, state, trace))
         rows += float(state.work[TALLY, 0])
-    draws = Draws(stack(chains), job.effects_every, evaluations={"likelihood": rows / data_rows})
-    return flag_limits(draws, job.model, budget.thin, likelihood.least_sd)
+    with job.clock("setup"):
+        draws = Draws(stack(chains), job.effects_every, evaluations={"likelihood": rows / data_rows})
+        return flag_limits(draws, job.model, budget.thin, likelihood.least_sd)
 
 
 def new_trace(job: Job, posterior: Posterior, state: State) -> Trace:

@@ -87,20 +87,17 @@ class Jags:
         if must_split:
             with job.clock("warmup"):
                 job = replace(job, model=split_rows(job.model), unmerged=job.unmerged or job.model)
-        if job.folder is not None:
-            return self._sample(job, glm, job.folder / "jags")
-        with TemporaryDirectory() as folder:
-            return self._sample(job, glm, Path(folder))
+        with job.clock("setup"), TemporaryDirectory() as spare:  # the scripts time JAGS's own iterations
+            return self._sample(job, glm, Path(spare) if job.folder is None else job.folder / "jags")
 
     def _sample(self, job: Job, glm: bool, folder: Path) -> Draws:
-        with job.clock("setup"):
-            from samplers.jags.bugs import bugs_script
+        from samplers.jags.bugs import bugs_script
 
-            script = bugs_script(job.posterior)
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / "model.bug").write_text(script.code)
-            (folder / "data.R").write_text(dump(script.data))
-            (folder / "names.json").write_text(json.dumps(_names(job.model), indent=1))
+        script = bugs_script(job.posterior)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "model.bug").write_text(script.code)
+        (folder / "data.R").write_text(dump(script.data))
+        (folder / "names.json").write_text(json.dumps(_names(job.model), indent=1))
         chains = []
         for chain in range(job.budget.chains):
             seed = int(job.rng(chain).integers(1, 2**31))

@@ -1,9 +1,9 @@
 """How far JAGS's glm module would move a posterior, and how to keep it from doing so.
 
 The module makes each row normal, given auxiliary variables. That is exact for a normal response, and for a binomial
-one of up to 19 trials (Polya-Gamma variables). For a Poisson count, or more trials, an auxiliary residual has a negative
-log-gamma distribution, whose shape is the count or the trials. The module puts a mixture of normals in its place, and
-no Metropolis step corrects for that (`AuxMixPoisson`, `AuxMixBinomial` and `LGMix` in JAGS 4.3).
+one of up to 19 trials (Polya-Gamma variables). For a Poisson count, or more trials, an auxiliary residual has a
+negative log-gamma distribution, whose shape is the count or the trials. The module puts a mixture of normals in its
+place, and no Metropolis step corrects for that (`AuxMixPoisson`, `AuxMixBinomial` and `LGMix` in JAGS 4.3).
 
 So each such row's score has an error e, and to first order the coefficients move by H^-1 C'e, where H is their
 posterior precision. The constants here describe e, as found by integrating over JAGS 4.3.1's own mixtures.
@@ -26,9 +26,7 @@ HARMLESS = 0.1  # posterior sds: twice the Monte Carlo error of a run that only 
 
 _MOST_EXACT_TRIALS = 19
 _MOST_PARTS = 10  # into which the average row is split: an exact update's cost grows with the trials
-_TAIL_GROWTH = (
-    0.3  # of the error in a row's own sds, with the square of its residual beyond the mixture's reach
-)
+_TAIL_GROWTH = 0.3  # of the error in a row's sds, with the square of its residual beyond the mixture's reach
 _SKEWED_SHAPE = 40  # beyond it the distribution nears the normal, and the error falls as 1 / sqrt(shape)
 _OFF_CENTRE_SHAPES = (20, 49)  # their mixture errs even in a row that fits, by this times the squared shape:
 _OFF_CENTRE = -2.2e-5

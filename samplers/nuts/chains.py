@@ -49,10 +49,13 @@ def chain_seed(job: Job, chain: int) -> int:
 
 
 def run_chains(job: Job, run_chain: Callable[[int], Iterable[Segment]]) -> Draws:
-    """The draws of all chains, where `run_chain(chain)` yields one chain's and times its own work."""
+    """The draws of all chains, where `run_chain(chain)` yields one chain's and times its own work.
+
+    All else is arranging the draws, which is setup.
+    """
     budget, chains, gradients, divergences = job.budget, [], 0, 0
     recorded: dict[str, list[AnyArray]] = {}
-    with threadpool_limits(1):
+    with job.clock("setup"), threadpool_limits(1):
         for chain in range(budget.chains):
             parts, done = [], 0
             for segment in run_chain(chain):
@@ -64,9 +67,11 @@ def run_chains(job: Job, run_chain: Callable[[int], Iterable[Segment]]) -> Draws
                     recorded.setdefault(name, []).append(np.array(values))
                 job.progress((chain + done / budget.draws) / budget.chains)
             chains.append(_joined(parts))
-    statistics = {name: np.concatenate(each).reshape(budget.chains, -1) for name, each in recorded.items()}
-    evaluations = {"gradient": gradients}
-    return Draws(stack(chains), job.effects_every, divergences, evaluations, statistics=statistics)
+        statistics = {
+            name: np.concatenate(each).reshape(budget.chains, -1) for name, each in recorded.items()
+        }
+        evaluations = {"gradient": gradients}
+        return Draws(stack(chains), job.effects_every, divergences, evaluations, statistics=statistics)
 
 
 def _kept(job: Job, positions: Floats, first: int) -> Parameters:

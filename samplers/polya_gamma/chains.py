@@ -25,7 +25,8 @@ def sample(job: Job) -> Draws:
     with job.clock("setup"):
         _sweep(system, spare, 1, 0.0, job.rng(0))  # likewise
     chains = [_run_chain(job, system, place, chain) for chain in range(job.budget.chains)]
-    return flag_limits(Draws(stack(chains), job.effects_every), job.model, job.budget.thin)
+    with job.clock("setup"):
+        return flag_limits(Draws(stack(chains), job.effects_every), job.model, job.budget.thin)
 
 
 def _sweep(system: System, state: State, rounds: int, gain: float, rng: np.random.Generator) -> None:
@@ -59,7 +60,8 @@ def _run_chain(job: Job, system: System, place: Ints, chain: int) -> Parameters:
                 _sweep(system, state, rounds, 0.0, rng)
             trace.keep(draw, state)
             report(budget.warmup + (draw + 1) * budget.thin)
-    return trace.parameters(model)
+    with job.clock("setup"):
+        return trace.parameters(model)
 
 
 class _Trace:

@@ -54,7 +54,9 @@ class StanNuts(NutsOptions):
             InputError: If Stan is missing or cannot fit the model, or if the budget does not suit it.
             StanError: If compiling or sampling fails, or if Stan's gradient is not the posterior's.
         """
-        if reason := self.unsupported(job.model):
+        with job.clock("setup"):
+            reason = self.unsupported(job.model)
+        if reason:
             raise InputError(f"nuts_stan cannot run: {reason}.")
         require_warmup(job, "Stan")
         if job.budget.warmup + job.budget.draws * job.budget.thin > LARGEST_INTEGER:

@@ -76,6 +76,7 @@ class CompiledProgram:
                     rows = _receive(process, length * width, log).reshape(length, width)
                     job.clock.add("warmup", warmup)
                     job.clock.add("sampling", sampling)
+                    job.clock.add("setup", -warmup - sampling)  # which `run_chains` has open meanwhile
                     yield Segment(
                         positions=self.program.to_positions(rows[:, len(_STATISTICS) :]),
                         gradients=int(gradients),

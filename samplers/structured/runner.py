@@ -58,8 +58,10 @@ def run(job: Job, threads: int, new_chain: Callable[..., Chain] = Chain) -> Draw
             kept = chain.sample(budget.draws, budget.thin, job.effects_every)
         return _Finished(kept=kept, warmup=used, gradients=chain.gradients)
 
-    # A threaded BLAS would make the rounding, and so the draws, depend on the number of threads.
-    with threadpool_limits(1), compiling_within(lambda: job.clock("setup")):
+    with job.clock("setup"):
+        # A threaded BLAS would make the rounding, and so the draws, depend on the number of threads.
+        one_thread = threadpool_limits(1)
+    with one_thread, compiling_within(lambda: job.clock("setup")):
         with job.clock("setup"):
             load_kernels(needs_of(job.model))
             if sum(term.has_levels for term in job.model.terms) > 1:
@@ -70,6 +72,11 @@ def run(job: Job, threads: int, new_chain: Callable[..., Chain] = Chain) -> Draw
             chains = [one_chain(index) for index in range(budget.chains)]
         else:
             chains = _in_threads(one_chain, budget.chains, threads, stopped)
+    with job.clock("setup"):
+        return _draws(job, prepared, chains)
+
+
+def _draws(job: Job, prepared: Prepared, chains: list[_Finished]) -> Draws:
     kept = [chain.kept for chain in chains]
     return Draws(
         parameters=stack([parameters_of(prepared, each.variances, each.dense, each.nu) for each in kept]),

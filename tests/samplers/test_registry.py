@@ -76,3 +76,50 @@ def test_a_built_in_samplers_source_has_the_shared_kernels_and_no_other_sampler(
     used = files_used(find_adapter("slice").factory.__module__, root)
     assert {root / "samplers/kernels/compile.py", root / "samplers/interface.py"} <= used
     assert not [file for file in used if {"nuts", "structured"} & set(file.relative_to(root).parts)]
+
+
+USES_HELPERS = {
+    "an import": "import helper",
+    "a late import": "def later():\n    from helper import SCALE",
+    "a helper's helper": "import middle",
+    "a package": "from package import inner",
+    "a path": "import pathlib\nexec((pathlib.Path(__file__).parent / 'helper.py').read_text())",
+    "a name": "import importlib\nimportlib.import_module('helper')",
+}
+
+
+@pytest.fixture
+def with_helpers(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "package").mkdir()
+    files = {
+        "helper": "SCALE = 1",
+        "middle": "import helper",
+        "package/__init__": "",
+        "package/inner": "import helper",
+    }
+    for name, code in (files | {"unused": ""}).items():
+        (tmp_path / f"{name}.py").write_text(code)
+    return tmp_path
+
+
+@pytest.mark.parametrize("way", USES_HELPERS)
+def test_a_samplers_identity_covers_the_helpers_that_it_uses_and_no_other_file(with_helpers, way):
+    file = with_helpers / "mine.py"
+    file.write_text(f"{USES_HELPERS[way]}\n{CLASS.format('Mine')}")
+    first = find_adapter(file).source
+    (with_helpers / "unused.py").write_text("SCALE = 2")
+    assert find_adapter(file).source == first
+    (with_helpers / "helper.py").write_text("SCALE = 2")
+    assert find_adapter(file).source != first
+
+
+def test_an_edited_helper_is_loaded_afresh_and_each_sampler_gets_its_own(with_helpers):
+    (with_helpers / "other").mkdir()
+    (with_helpers / "other/helper.py").write_text("SCALE = 3")
+    for folder in (with_helpers, with_helpers / "other"):
+        (folder / "mine.py").write_text(f"from helper import SCALE\n{CLASS.format('Mine')}    scale = SCALE")
+    assert load_sampler(with_helpers / "mine.py").scale == 1
+    (with_helpers / "helper.py").write_text("SCALE = 2")
+    assert load_sampler(with_helpers / "mine.py").scale == 2
+    assert load_sampler(with_helpers / "other/mine.py").scale == 3

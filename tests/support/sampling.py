@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from bench.scoring.gate import largest_gap
+from bench.record.agreement import largest_gap
 from bench.scoring.metrics import slowest, summarise
 from problems.building.build import build_model
 from problems.catalog.entries import builtin_priors, builtin_problem

@@ -1,10 +1,12 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support.sampling import REAL, builtin_model
 
-from bench.conformance import references
+from bench.conformance import reference_runs, references
+from problems.predict.watched import watched_names
 from problems.references import FOLDER, find_reference
 from samplers.structured import Structured
 
@@ -41,23 +43,37 @@ def test_another_prior_has_no_reference():
     assert find_reference(builtin_model("epilepsy", "exponential").fingerprint) is None
 
 
+def test_each_reference_holds_todays_watched_effects():
+    for item in WANTED:
+        assert list(find_reference((model := item.model()).fingerprint).effects) == watched_names(model), (
+            item.name
+        )
+
+
 def confirmed_by(monkeypatch, distort):
     class Confirmer:
+        centerings = ()
+
         def sample(self, job):
             draws = Structured().sample(replace(job, seed=7))
-            return replace(draws, parameters=draws.parameters._replace(sd=distort(draws.parameters.sd)))
+            return replace(draws, parameters=distort(draws.parameters))
 
+    monkeypatch.setattr(reference_runs, "SAMPLERS", {"structured": None, "other": None})
+    monkeypatch.setattr(reference_runs, "longer", lambda *_: None)
     monkeypatch.setattr(
-        references,
-        "load_sampler",
-        lambda name, **options: Structured() if name == "structured" else Confirmer(),
+        reference_runs, "load_sampler", lambda name: Confirmer() if name == "other" else Structured()
     )
-    return references.make_reference(builtin_model("epilepsy"), seconds=0)
+    return reference_runs.make_reference(builtin_model("epilepsy"))
 
 
 @pytest.mark.xdist_group("structured")
 def test_a_reference_is_confirmed_only_by_a_converged_run_that_agrees(monkeypatch):
-    assert confirmed_by(monkeypatch, lambda sd: sd)["confirmed"]
-    assert not confirmed_by(monkeypatch, lambda sd: sd * [[[1.0]], [[1.0]], [[1.0]], [[2.0]]])["confirmed"]
-    with pytest.raises(RuntimeError, match="disagrees"):
-        confirmed_by(monkeypatch, lambda sd: sd * 1.05)
+    one_chain_off = np.array([1.0, 1.0, 1.0, 2.0])[:, None, None]
+    assert confirmed_by(monkeypatch, lambda draws: draws)["confirmed"]
+    assert not confirmed_by(monkeypatch, lambda draws: draws._replace(sd=draws.sd * one_chain_off))[
+        "confirmed"
+    ]
+    with pytest.raises(reference_runs.NoReference, match=r"disagrees.*sd\[patient\]"):
+        confirmed_by(monkeypatch, lambda draws: draws._replace(sd=draws.sd * 1.05))
+    with pytest.raises(reference_runs.NoReference, match=r"disagrees.*rms\[patient\]"):
+        confirmed_by(monkeypatch, lambda draws: draws._replace(effects=(draws.effects[0] * 0.95,)))

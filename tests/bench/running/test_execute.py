@@ -32,7 +32,7 @@ class Custom:
         self.sample = sample
 
 
-def test_the_score_is_the_smallest_ess_over_warm_up_and_sampling_and_other_time_is_setup():
+def test_the_score_is_the_smallest_ess_over_warm_up_and_sampling():
     run, model, scripted = prepared()
 
     def sample(job):
@@ -61,9 +61,9 @@ def test_the_warm_up_that_was_used_is_recorded_if_the_sampler_says():
     assert execute(run, model, scripted).record["warmup_used"] is None
 
 
-def test_time_outside_the_clock_is_setup_but_ignoring_the_clock_gains_nothing():
+def test_time_outside_the_clock_is_warm_up_and_ignoring_the_clock_gains_nothing():
     run, model, scripted = prepared("sampler.fault=dawdle")
-    assert execute(run, model, scripted).record["seconds"]["setup"] >= 0.3
+    assert execute(run, model, scripted).record["seconds"]["warmup"] >= 0.3
     record = execute(run, model, Custom(lambda job: scripted.sample(Job(model, job.budget)))).record
     assert record["seconds"]["sampling"] >= 0.3
     assert "did not time" in record["notes"][0]

@@ -1,6 +1,9 @@
 """The time limit, on a clock that the sampler itself moves."""
 
+import signal
+import time
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 from support.scripted import Scripted
@@ -61,3 +64,21 @@ def test_compiling_does_not_count(slow_fit):
 
 def test_the_default_limit_never_costs_the_only_attempt(slow_fit):
     assert slow_fit([5000]).converged
+
+
+def test_building_the_model_uses_up_the_limit(slow_fit, monkeypatch):
+    monkeypatch.setattr("bench.fitting.inputs.time", SimpleNamespace(monotonic=iter([0, 15]).__next__))
+    with pytest.raises(InputError, match="Time ran out"):
+        slow_fit([10], timeout=20)
+
+
+def test_a_sampler_that_reports_no_progress_is_stopped_too(monkeypatch):
+    class Silent:
+        def sample(self, job):
+            time.sleep(600)
+
+    monkeypatch.setattr("samplers.registry.Adapter.build", lambda self, **_: Silent())
+    monkeypatch.setattr("bench.running.time_limit._GRACE", 0)
+    with pytest.raises(InputError, match="Time ran out"):
+        fit("y ~ x", DATA, "poisson", sampler="slice", timeout=0.1)
+    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)

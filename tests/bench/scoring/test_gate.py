@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from bench.record.format import QUANTILES
 from bench.scoring.gate import judge
-from bench.scoring.metrics import QUANTILES, summarise
+from bench.scoring.metrics import summarise
 
 
 def exact(distribution):

@@ -236,6 +236,23 @@ def test_optuna_searches_by_the_score_and_makes_the_same_runs(run, launcher):
     assert OmegaConf.load("search/optimization_results.yaml").best_value == 0
 
 
+def test_optuna_maximises_unless_told_and_keeps_its_study_in_sqlite(run):
+    optuna = pytest.importorskip("optuna")
+    search = [
+        "-m",
+        *SMALL,
+        "hydra/sweeper=optuna",
+        "hydra.sweeper.n_trials=1",
+        "sampler.correlation=interval(0,0.2)",
+    ]
+    search += ["hydra.sweeper.storage=sqlite:///trials.db", "hydra.sweeper.study_name=mine"]
+    run(*search)
+    run(*search)
+    study = optuna.load_study("mine", "sqlite:///trials.db")
+    assert (study.direction.name, len(study.trials)) == ("MAXIMIZE", 2)
+    assert "set to maximize" in run(*search, "hydra.sweeper.direction=minimize", status=2)
+
+
 def test_optuna_draws_from_an_interval_and_passes_over_entries_without_the_setting(run):
     pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
     search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=2", "hydra.sweeper.sampler.seed=1"]

@@ -14,9 +14,10 @@ from support.models import model_of
 import bench
 from bench.conformance.calibration import Calibration
 from bench.conformance.trial import Trial
+from bench.record.agreement import largest_gap
+from bench.record.diagnostics import ess_mean
 from bench.record.limits import largest_allowed_gap
-from bench.scoring.gate import largest_gap
-from bench.scoring.metrics import effective_size_of_mean, summarise
+from bench.scoring.metrics import summarise
 from problems.tables import Table
 from samplers.structured import Structured
 
@@ -49,7 +50,7 @@ def test_three_groups(seed):
     values, reference = fitted("slopes_3_groups", seed)
     for name, known in reference.items():
         below = (values[name] < known["median"]).astype(float)
-        size = effective_size_of_mean(below)
+        size = ess_mean(below.astype(float))
         gap = math.asin(math.sqrt(below.mean())) - math.pi / 4
         errors = 2 * abs(gap) / math.sqrt(1 / size + 2 / known["ess"])
         assert errors <= largest_allowed_gap(size, len(reference)), name

@@ -52,13 +52,14 @@ class Clock:
     """Seconds in each phase: `with clock("warmup"): ...`.
 
     A phase ends when the work that was started in it has finished. An inner phase pauses the outer one. Each
-    thread's time is added, so parallel chains sum as serial ones do. The clock's own readings count as setup.
+    thread's time is added, so parallel chains sum as serial ones do.
 
     Attributes:
         seconds: By phase.
         apportioned: Set when the split between warm-up and sampling is estimated.
         setup_processor: The processor's seconds while every thread that was on the clock was in setup.
         reported: The seconds of warm-up and sampling that came through `add`.
+        reading: The seconds that the clock itself took between phases, for which no sampler is charged.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Clock:
         self.apportioned = False
         self.setup_processor = 0.0
         self.reported = 0.0
+        self.reading = 0.0
         self._now, self._processor = now, processor
         self._lock = threading.Lock()
         self._running: dict[int, tuple[str, float]] = {}  # each thread's phase, and since when
@@ -106,7 +108,7 @@ class Clock:
             phases = {phase, *(other for other, _ in self._running.values())} - {None}
             self._count_processor(is_setup=phases == {"setup"})
             began = self._now()
-            self.seconds["setup"] += began - ended
+            self.reading += began - ended
             if phase is not None:
                 self._running[thread] = (phase, began)
         return previous

@@ -12,7 +12,9 @@ from bench.conformance.quadrature import integrate
 from bench.conformance.trial import Trial, Verdict
 from bench.record.agreement import largest_gap
 from bench.record.limits import MAX_RHAT
+from bench.scoring.gate import far_beginnings
 from bench.scoring.metrics import summarise, worst_ess
+from bench.scoring.output import check_chains_differ
 from problems.arrays import Floats
 from problems.model import Model, Parameters
 from problems.predict.headline import headline
@@ -52,12 +54,15 @@ def check_agreement(trial: Trial, known: Known, least_ess: int, seed: int, secon
         rhat = float(np.max([summary["rhat"] for summary in summaries.values()]))
         if not math.isfinite(ess + rhat):
             return Verdict("fail", f"a chain never moved in {name}")
+        check_chains_differ(values, summaries)
         trial.shortfall = max(least_ess / ess, (rhat - 1) / (MAX_RHAT - 1))
         gap = largest_gap(values, summaries, known)
         diverged = f"; {result.divergences:,} transitions diverged" if result.divergences else ""
         if ess >= _ESS_TO_CONDEMN and gap.errors > gap.limit * (1 if trial.shortfall <= 1 else 2):
             return Verdict("fail", f"{gap}{diverged}")
         if trial.shortfall <= 1:
+            if fault := far_beginnings(values):
+                return Verdict("fail", fault)
             within = f"within {gap.errors:.1f} Monte Carlo errors (limit {gap.limit:.1f})"
             return Verdict("pass", f"{within} at ESS {ess:,.0f}{diverged}")
     return Verdict(

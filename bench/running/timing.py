@@ -20,6 +20,7 @@ class Timing(NamedTuple):
 def timing_of(clock: Clock, wall: float, processor: float, is_estimate: bool) -> Timing:
     """The timing of a call to `sample` that took `wall` seconds, and `processor` seconds of all its threads."""
     setup, warmup, sampling = (clock.seconds[phase] for phase in PHASES)
+    setup += clock.reading
     uncovered, notes = max(wall - setup - warmup - sampling, 0.0), []
     is_untimed = not sampling and not (is_estimate and warmup)
     if is_untimed:

@@ -35,7 +35,7 @@ def judge(
     if faults := convergence_faults(summaries, divergent_share):
         chains = len(next(iter(values.values())))
         return Verdict("unconverged", "; ".join(faults) if chains > 1 else "R-hat needs at least two chains")
-    if fault := effects_shortfall(effects)[1] or _far_beginnings(values):
+    if fault := effects_shortfall(effects)[1] or far_beginnings(values):
         return Verdict("unconverged", fault)
     if not reference:
         return Verdict("ok")
@@ -59,7 +59,7 @@ def convergence_faults(summaries: Mapping[str, Summary], divergent_share: float 
     return faults
 
 
-def _far_beginnings(values: Mapping[str, Floats]) -> str | None:
+def far_beginnings(values: Mapping[str, Floats]) -> str | None:
     """R-hat and ESS go by ranks, so they miss a few wild draws at the start, which spoil a mean and an sd."""
     for name, draws in values.items():
         later = draws[:, draws.shape[1] // 2 :]

@@ -153,6 +153,16 @@ class Entry:
         return bool(self.passed), len(self.runs), same_budget, self.runs[0].iterations
 
 
+def doubts_about(entries: Iterable[Entry]) -> list[str]:
+    """Words for a figure of speeds, which has no room for a mark on each."""
+    scored = [run for entry in entries for run in entry.scored]
+    doubts = {
+        "unchecked": any(run.is_unchecked for run in scored),
+        "contended": any(run.record["contended"] for run in scored),
+    }
+    return [word for word, applies in doubts.items() if applies]
+
+
 def entries_of(runs: Iterable[Run]) -> list[Entry]:
     """Those that passed, fastest first; then the others."""
     entries = [Entry(key, same) for key, same in group_by(runs, Configuration.of).items()]
@@ -199,11 +209,7 @@ class Contest:
 
     @property
     def speed_remarks(self) -> list[str]:
-        """`remarks`, for a figure of speeds, which has no room for a mark on each."""
-        scored = [run for entry in self.entries for run in entry.scored]
-        words = {"unchecked": any(run.is_unchecked for run in scored)}
-        words["contended"] = any(run.record["contended"] for run in scored)
-        return [*self.remarks, *(word for word, applies in words.items() if applies)]
+        return [*self.remarks, *doubts_about(self.entries)]
 
     @property
     def kind_of_data(self) -> str:

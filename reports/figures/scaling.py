@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from reports.analysis.estimates import positive
+from reports.analysis.ranking import doubts_about
 from reports.analysis.scaling import MEASURES, Series
 from reports.document.parts import Picture
 from reports.figures import style
@@ -36,7 +37,8 @@ def growth(every: Sequence[Series]) -> Picture | None:
             panels[0].set_ylim(low / 1.6, high * 1.6)
             style.plain_log(panels[0].yaxis)
         for top, bottom, column in zip(grid[0], grid[-1], columns, strict=True):
-            title = style.named(column[0].problem, *column[0].speed_remarks)
+            doubts = doubts_about(entry for series in column for entry in series.points.values())
+            title = style.named(column[0].problem, *column[0].remarks, *doubts)
             top.set_title(textwrap.fill(title.replace("=", " = "), 20))  # a long setting breaks at its sign
             bottom.set_xlabel("Scale")
         style.plain_log(grid[0, 0].xaxis)

@@ -36,7 +36,7 @@ def load_runs(folders: Sequence[Path]) -> Results:
     for folder in dict.fromkeys(map(Path, folders)):
         if not (folder / "runs").is_dir():
             raise InputError(f"{folder} is not a results folder: it has no runs/ inside.")
-        for path in sorted(run / "run.json" for run in (folder / "runs").glob("[!.]*/")):
+        for path in sorted((folder / "runs").glob("[!.]*/run.json")):
             try:
                 found.append(run_of(parse_record(path.read_bytes()), path.parent))
             except DamagedRecord as fault:

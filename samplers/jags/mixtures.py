@@ -55,7 +55,7 @@ def outlook(model: Model) -> Outlook:
     merged = merged_rows(model)
     if module_bias(merged) <= HARMLESS:
         return Outlook(is_harmless=True, must_split=False)
-    can_split = merged.family.name == "binomial" and _parts(merged).mean() <= _MOST_PARTS
+    can_split = merged.family.name == "binomial" and bool(_parts(merged).mean() <= _MOST_PARTS)
     splitting_helps = can_split and module_bias(split_rows(merged)) <= HARMLESS  # a prior's rows stay whole
     return Outlook(is_harmless=splitting_helps, must_split=splitting_helps)
 

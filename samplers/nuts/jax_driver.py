@@ -49,14 +49,16 @@ def log_density_in(coordinates: Coordinates) -> Callable[[jax.Array], jax.Array]
 
 def sample(job: Job, kernel: Kernel, coordinates: Coordinates | None = None) -> Draws:
     """Run the job's chains. The kernel moves `coordinates`, or else positions of the job's posterior."""
-    moved = coordinates or Coordinates(job)
-    with job.clock("setup"):
+    with job.clock("setup"):  # which also covers freeing the compiled code
         _configure()
-        processor = jax.devices("cpu")[0]
-        with jax.default_device(processor):
-            traced = jax.jit(_seeded(kernel)).trace(0, np.zeros(job.posterior.size))
-            start = traced.lower().compile()
-            advance = jax.jit(_advance(kernel, segment_length(job))).lower(traced.out_info[0], 1, 1).compile()
+        with jax.default_device(jax.devices("cpu")[0]):
+            return _compile_and_run(job, kernel, coordinates or Coordinates(job))
+
+
+def _compile_and_run(job: Job, kernel: Kernel, moved: Coordinates) -> Draws:
+    traced = jax.jit(_seeded(kernel)).trace(0, np.zeros(job.posterior.size))
+    start = traced.lower().compile()
+    advance = jax.jit(_advance(kernel, segment_length(job))).lower(traced.out_info[0], 1, 1).compile()
 
     def run_chain(chain: int) -> Iterator[Segment]:
         seed, position = chain_seed(job, chain), moved.start(chain)
@@ -74,8 +76,7 @@ def sample(job: Job, kernel: Kernel, coordinates: Coordinates | None = None) -> 
             yield Segment(positions, unreported + int(gradients), int(diverged), statistics)
             unreported = 0
 
-    with jax.default_device(processor):
-        return run_chains(job, run_chain)
+    return run_chains(job, run_chain)
 
 
 def _seeded(kernel: Kernel) -> Callable[[jax.Array, jax.Array], tuple[Any, jax.Array]]:

@@ -7,6 +7,10 @@ import json
 import numpy as np
 
 REAL = {"indonesia", "toenail", "epilepsy", "contraception", "verbagg", "grouseticks", "ny_leukemia", "mine"}
+REFERENCE = {
+    **{"name": "made up", "sampler": "nuts", "confirmed": True, "made": None, "gap": 1.0},
+    **{"distance": 0.01, "parameter": "x", "sd_distance": 0.01, "sd_parameter": "x"},
+}
 
 
 def digest(*parts):
@@ -101,7 +105,7 @@ def store(
         "transitions": 10_000 if scored else None,
         "attempt": {"number": 1, **lengths},
         "score": score if scored else dict.fromkeys(score),
-        "reference": None,
+        "reference": REFERENCE if status in ("ok", "wrong") else None,
         "parameters": {"x": summary(1.0), "sd[g]": summary(2.0)} if finished else {},
         "notes": [],
         "checked": [],

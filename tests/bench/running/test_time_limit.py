@@ -48,8 +48,8 @@ def test_a_longer_attempt_is_cut_short_and_the_last_one_is_kept(slow_fit):
 
 
 def test_a_first_attempt_that_cannot_finish_says_how_far_it_got(slow_fit):
-    with pytest.raises(InputError, match=r"only 11% of its first attempt .* 20 s\. Raise --timeout"):
-        slow_fit([200], timeout=20)
+    with pytest.raises(InputError, match=r"only 11% of its first attempt .* 21 s\. Raise --timeout"):
+        slow_fit([200], timeout=21)
 
 
 def test_an_attempt_that_is_nearly_done_may_finish(slow_fit):

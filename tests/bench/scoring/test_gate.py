@@ -66,7 +66,10 @@ def test_a_biased_run_is_wrong(name, distort):
 def test_a_stuck_chain_is_unconverged(stuck):
     values = chains(1)
     values["x"][stuck] = 0.0
-    assert verdict(values) == ("unconverged", "x has no R-hat or ESS: a chain never moved, or is not finite")
+    assert verdict(values)[:2] == (
+        "unconverged",
+        "x has no R-hat or ESS: a chain never moved, or is not finite",
+    )
 
 
 def test_each_condition_of_convergence_is_enforced():
@@ -76,4 +79,4 @@ def test_each_condition_of_convergence_is_enforced():
     assert "below 400" in verdict(chains(1, correlation=0.97)).reason
     assert "diverged" in verdict(chains(1), divergent=0.006).reason
     assert verdict(chains(1), divergent=0.005).status == "ok"
-    assert verdict(chains(1, shape=(1, 10_000))) == ("unconverged", "R-hat needs at least two chains")
+    assert verdict(chains(1, shape=(1, 10_000)))[:2] == ("unconverged", "R-hat needs at least two chains")

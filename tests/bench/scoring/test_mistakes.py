@@ -39,7 +39,7 @@ def write_problem(folder):
     pd.DataFrame({"y": y, "x": x, "g": g, "region": region}).to_csv(folder / "mine.csv", index=False)
     pd.DataFrame({"a": range(11), "b": range(1, 12)}).to_csv(folder / "edges.csv", index=False)
     (folder / "mine.yaml").write_text(PROBLEM)
-    (folder / "firm.yaml").write_text("kind: inverse_gamma\nshape: 2\nscale: 1\n")
+    (folder / "firm.yaml").write_text("kind: inverse_gamma\nshape: 1\nscale: 0.05\n")
 
 
 @pytest.fixture(scope="module")

@@ -236,7 +236,7 @@ def test_optuna_searches_by_the_score_and_makes_the_same_runs(run, launcher):
     assert OmegaConf.load("search/optimization_results.yaml").best_value == 0
 
 
-def test_optuna_maximises_unless_told_and_keeps_its_study_in_sqlite(run):
+def test_optuna_maximises_unless_told_and_keeps_its_study_in_sqlite(run, capsys):
     optuna = pytest.importorskip("optuna")
     search = [
         "-m",
@@ -250,7 +250,8 @@ def test_optuna_maximises_unless_told_and_keeps_its_study_in_sqlite(run):
     run(*search)
     study = optuna.load_study("mine", "sqlite:///trials.db")
     assert (study.direction.name, len(study.trials)) == ("MAXIMIZE", 2)
-    assert "set to maximize" in run(*search, "hydra.sweeper.direction=minimize", status=2)
+    assert main(["run", *search, "hydra.sweeper.direction=minimize"]) == 2
+    assert "set to maximize" in capsys.readouterr().err
 
 
 def test_optuna_draws_from_an_interval_and_passes_over_entries_without_the_setting(run):

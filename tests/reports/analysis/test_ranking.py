@@ -200,12 +200,31 @@ def test_a_sampler_keeps_its_colour_whatever_else_was_run(tmp_path, report):
 def test_without_a_reference_the_samplers_are_checked_against_each_other(tmp_path, report):
     reference = {"name": "r", "sampler": "structured", "confirmed": False, "distance": 0.1, "parameter": "x"}
     for sampler, shift in (("gibbs", 0), ("ars", 1)):
-        store(tmp_path, "toenail", sampler, parameters={"x": summary(1 + 0.01 * shift)})
-        store(tmp_path, "epilepsy", sampler, parameters={"x": summary(1 + 0.1 * shift)})
+        store(tmp_path, "toenail", sampler, parameters={"x": summary(1 + 0.01 * shift)}, reference=None)
+        store(tmp_path, "epilepsy", sampler, parameters={"x": summary(1 + 0.1 * shift)}, reference=None)
         store(tmp_path, "verbagg", sampler, reference=reference)
     page = report()
     rows = read_table(page, "agreement")
     assert [(row["Problem"], row["Agree"]) for row in rows] == [("epilepsy", "no"), ("toenail", "yes")]
     assert float(rows[1]["Largest gap"]) == pytest.approx(2**0.5, rel=1e-3)
+    ranking = {(row["Problem"], row["Status"], bool(row["Rank"])) for row in read_table(page, "ranking")}
+    assert ranking == {
+        ("epilepsy", "disagrees", False),
+        ("toenail", "unchecked", True),
+        ("verbagg", "ok", True),
+    }
     assert [row["Reference"] for row in read_table(page, "references")] == ["unconfirmed"]
     assert "unconfirmed ref." in [t.get_text() for t in report.figures["time_to_answer"].legends[0].texts]
+
+
+def test_samplers_that_disagree_give_no_ratio_and_doubtful_speeds_are_marked(tmp_path, report):
+    for sampler, shift in (("structured", 0), ("gibbs", 1)):
+        store(tmp_path, "epilepsy", sampler, parameters={"x": summary(1 + shift)}, reference=None)
+        store(tmp_path, "toenail", sampler, reference=None)
+        store(tmp_path, "verbagg", sampler, contended=sampler == "gibbs")
+    page = report()
+    rows = [(row["Ratio"], row["Ratio mark"], row["Outcome"]) for row in read_table(page, "headline")]
+    assert rows == [("", "*", "disagree"), ("1", "?", "tie"), ("1", "‡", "tie"), ("1", "?‡", "")]
+    text = page.read_text(encoding="utf-8")
+    assert "A figure marked ? is unchecked" in text
+    assert "A figure marked ‡ is too low" in text

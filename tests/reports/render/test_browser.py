@@ -91,7 +91,7 @@ def test_the_page_fits_the_screen_and_stands_alone(browser):
     assert browser.execute_script("const e = document.documentElement; return e.scrollWidth <= e.clientWidth")
     assert (
         browser.execute_script("return [...document.images].map(image => image.naturalWidth > 0)")
-        == [True] * 2
+        == [True] * 3
     )
     assert MARKUP in find(browser, "select[aria-label=Sampler]").text
     assert not browser.get_log("browser")

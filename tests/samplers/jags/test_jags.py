@@ -25,6 +25,7 @@ from samplers.jags.bugs import bugs_script
 from samplers.jags.console import run_script, take_coda
 from samplers.jags.script import dump
 from samplers.nuts.with_numpyro import NumpyroNuts
+from samplers.registry import load_sampler
 
 needs_jags = pytest.mark.skipif(shutil.which("jags") is None, reason="the jags program is not installed")
 
@@ -209,6 +210,47 @@ def test_agrees_with_the_reference_on_epilepsy():
 def test_agrees_with_the_reference_without_glm():
     model = builtin_model("epilepsy")
     assert_agrees(model, sample(Jags(glm=False), model, chains=2, warmup=1000, draws=6000, thin=3))
+
+
+def overdispersed(family, size, noise):
+    """Simulated rows that vary more than the family allows, which takes them into the mixtures' tails."""
+    rng, g = np.random.default_rng(0), np.arange(120) % 6
+    x = rng.normal(size=120)
+    eta = 0.3 * x + np.linspace(-0.4, 0.4, 6)[g] + noise * rng.normal(size=120)
+    y = rng.poisson(size * np.exp(eta)) if family == "poisson" else rng.binomial(size, 1 / (1 + np.exp(-eta)))
+    table = Table.from_columns({"y": y, "x": x, "g": g, "n": np.full(120, size)})
+    return model_of(f"y{' | trials(n)' * (family == 'binomial')} ~ x + (1 | g)", family, table=table)
+
+
+@needs_jags
+@pytest.mark.parametrize(
+    ("family", "size", "noise", "loads", "warns"),
+    [
+        ("poisson", 400, 0.0, True, False),
+        ("poisson", 400, 0.5, False, True),
+        ("binomial", 19, 1.5, True, False),
+        ("binomial", 100, 1.0, True, True),  # by default its rows are split, so that the module is exact
+        ("binomial", 5000, 0.5, False, True),
+    ],
+)
+def test_the_glm_module_is_loaded_unasked_only_where_it_is_harmless(
+    family, size, noise, loads, warns, tmp_path
+):
+    model = overdispersed(family, size, noise)
+    Jags().sample(Job(model, Budget(1, 5, 4), centering="none", folder=tmp_path))
+    assert ("load glm" in (tmp_path / "jags/chain1.cmd").read_text()) == loads
+    assert Jags().warning_for(model) is None
+    assert bool(Jags(glm=True).warning_for(model)) == warns
+
+
+@needs_jags
+@pytest.mark.slow
+def test_the_default_is_right_on_large_overdispersed_counts_where_the_module_is_wrong():
+    model = overdispersed("poisson", 400, 0.5)
+    reference = summary_of(model, sample(load_sampler("structured"), model))
+    assert_agrees(model, sample(Jags(), model, chains=2, warmup=500, draws=2000), reference)
+    with pytest.raises(AssertionError, match="Monte Carlo errors"):
+        assert_agrees(model, sample(Jags(glm=True), model, chains=2, warmup=500, draws=2000), reference, 50)
 
 
 MIXED = {

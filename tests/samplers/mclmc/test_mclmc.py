@@ -127,3 +127,11 @@ def test_importing_the_adapter_does_not_import_jax():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split() == [
         b"False"
     ]
+
+
+@pytest.mark.slow
+def test_no_chain_is_left_stuck_on_a_map_of_counts():
+    """A step of the pilot into the wall of the log link would shrink a chain's step size to nothing."""
+    draws = sample(Mclmc(), builtin_model("ny_leukemia"), chains=48, warmup=1000, draws=40)
+    steps = draws.statistics["step_size"][:, -1]
+    assert steps.min() > np.median(steps) / 10

@@ -46,7 +46,7 @@ def converged(model, reference=None, **budget):
     draws = sample(Structured(), model, **budget)
     values = headline(model, draws.parameters)
     summaries = summarise(values)
-    assert judge(values, summaries, draws.statistics["diverging"].mean(), reference) == ("ok", None)
+    assert judge(values, summaries, draws.statistics["diverging"].mean(), reference)[:2] == ("ok", None)
     return summaries, draws
 
 
@@ -100,7 +100,7 @@ def test_an_intercept_and_a_dispersion_agree_with_quadrature(edge, prior):
         "beta": marginal_reference(beta, np.logaddexp.reduce(joint, axis=1)),
         "log sd": marginal_reference(log_sd, np.logaddexp.reduce(joint, axis=0)),
     }
-    assert judge(found, summarise(found), draws.statistics["diverging"].mean(), reference) == ("ok", None)
+    assert judge(found, summarise(found), draws.statistics["diverging"].mean(), reference)[:2] == ("ok", None)
 
 
 @pytest.mark.slow

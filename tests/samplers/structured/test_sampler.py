@@ -29,7 +29,10 @@ def assert_passes_gate(model, **budget):
     draws = sample(Structured(), model, **budget)
     values, reference = headline(model, draws.parameters), find_reference(model.fingerprint)
     share = draws.divergences / draws.parameters.beta[..., 0].size
-    assert judge(values, summary_of(model, draws), share, reference and reference.parameters) == ("ok", None)
+    assert judge(values, summary_of(model, draws), share, reference and reference.parameters)[:2] == (
+        "ok",
+        None,
+    )
 
 
 @pytest.mark.parametrize("problem", REAL)

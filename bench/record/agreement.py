@@ -76,11 +76,9 @@ def gaps_between(runs: Sequence[tuple[Quantities, Quantities]]) -> dict[tuple[in
     Each run is its headline and its watched effects. All the pairs divide one chance of a false alarm.
     """
     pairs = list(combinations(range(len(runs)), 2))
+    known = [(headline.summaries, effects.summaries) for headline, effects in runs]
     return {
-        (one, other): gate_gap(
-            *runs[one], *(part.summaries for part in runs[other]), FALSE_ALARM / len(pairs)
-        )
-        for one, other in pairs
+        (one, other): gate_gap(*runs[one], *known[other], FALSE_ALARM / len(pairs)) for one, other in pairs
     }
 
 

@@ -54,7 +54,7 @@ def check_chains_differ(values: Mapping[str, Floats], summaries: Mapping[str, Su
         if len(draws) < 2 or not each > 3:
             continue
         limit = max(_COPIED_CORRELATION, math.tanh(_COPIED_ERRORS / math.sqrt(each - 3)))
-        correlations = np.corrcoef(normal_scores(np.asarray(draws)))
+        correlations = np.atleast_2d(np.corrcoef(normal_scores(np.asarray(draws))))
         for first, second in combinations(range(len(draws)), 2):
             if (found := correlations[first, second]) > limit:
                 raise BadOutput(

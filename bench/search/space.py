@@ -63,7 +63,7 @@ class Setting(NamedTuple):
         return {"sampler": escaped(self.sampler)} | centering | options | warmup
 
     def __str__(self) -> str:
-        changes = {"centering": self.centering} if self.centering else {}
+        changes: dict[str, Any] = {"centering": self.centering} if self.centering else {}
         changes |= json.loads(self.options)
         changes |= {} if self.warmup is None else {WARMUP: self.warmup}
         return " ".join([find_adapter(self.sampler).name, *(f"{k}={as_text(v)}" for k, v in changes.items())])

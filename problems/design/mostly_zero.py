@@ -82,4 +82,4 @@ def least_squares(design: Floats, targets: Floats) -> Floats:
         equations = NormalEquations(sparse)
         if equations.independent == design.shape[1]:
             return equations.fit(targets)[0]
-    return np.linalg.lstsq(design, targets, rcond=None)[0]
+    return np.linalg.lstsq(design, targets, rcond=None)[0].astype(np.float64, copy=False)

@@ -87,6 +87,41 @@ def osullivan(unique: Floats, count: int) -> Basis:
     return partial(_b_splines, spline=spline)
 
 
+def cyclic_cubic(period: float, count: int) -> Basis:
+    """K - 1 periodic cubic splines on K even knots, such that u'u is the integrated squared second derivative.
+
+    The penalty on the B-splines' coefficients is circulant, so sines and cosines make it diagonal.
+    """
+    from scipy.interpolate import BSpline
+
+    gap, order = period / count, np.arange(1, count)
+    angles = 2 * np.pi * ((order + 1) // 2) / count
+    waves = np.cos(np.arange(count)[:, None] * angles - np.pi / 2 * (order % 2 == 0))
+    penalties = (2 - 2 * np.cos(angles)) ** 2 * (2 + np.cos(angles)) / (3 * gap**3)
+    waves /= np.linalg.norm(waves, axis=0) * np.sqrt(penalties)
+    spline = BSpline(gap * np.arange(-3, count + 4), waves[np.arange(count + 3) % count], 3, "periodic")
+    return partial(_b_splines, spline=spline)
+
+
+def _less_line(points: Floats, basis: Basis, line: Floats, transform: Floats) -> Floats:
+    return (basis(points) - line[0] - points * line[1]) @ transform
+
+
+def wiggles(basis: Basis, x: Floats) -> Basis:
+    """What a spline basis adds to a straight line at the points x, with the same prior on that.
+
+    Its columns are orthogonal there, the smoothest first, and the first has a mean square of 1.
+    """
+    values, straight = basis(x[:, None]), np.column_stack([np.ones(len(x)), x])
+    line = np.linalg.lstsq(straight, values, rcond=None)[0]
+    rest = values - straight @ line
+    _, lengths, turn = np.linalg.svd(np.linalg.qr(rest, mode="r"))
+    signs = np.where(rest[x.argmax()] @ turn.T < 0, -1.0, 1.0)  # so that every machine chooses alike
+    return partial(
+        _less_line, basis=basis, line=line, transform=turn.T * signs * np.sqrt(len(x)) / lengths[0]
+    )
+
+
 def straight_beyond(basis: Basis, low: float, high: float) -> Basis:
     """A spline basis that goes on along its tangents below `low` and above `high`, on the standardised scale."""
     return partial(_continued, basis=basis, low=low, high=high)

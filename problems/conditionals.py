@@ -1,5 +1,6 @@
-"""The public name of `problems.density.conditionals`."""
+"""The public names of the full conditionals, and of the model as one sparse Gaussian."""
 
 from problems.density.conditionals import Conditionals
+from problems.model.sparse import LatentGaussian
 
-__all__ = ["Conditionals"]
+__all__ = ["Conditionals", "LatentGaussian"]

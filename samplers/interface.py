@@ -1,7 +1,7 @@
 """What a sampler is given, and what it returns."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from problems.density.centering import why_no_centering
 from problems.density.posterior import Posterior
 from problems.density.starts import overdispersed_start
 from problems.errors import InputError
+from problems.links import USUAL_LINKS
 from problems.model import Model, Parameters, stack
 from problems.model.merging import merged_rows
 from samplers.clock import Clock
@@ -23,6 +24,18 @@ from samplers.clock import Clock
 BASIC_CENTERINGS = ("noncentered", "none", "hierarchical")
 BASIC_FAMILIES = ("bernoulli", "binomial", "poisson")
 BASIC_PRIORS = ("inverse_gamma", "half_t", "uniform", "half_normal", "exponential", "inverse_wishart")
+BASIC_LINKS = USUAL_LINKS
+BASIC_TERMS = ("intercepts", "slopes", "spline", "kriging", "icar")
+BUILT_IN_LINKS = (*BASIC_LINKS, "probit", "cloglog")
+BUILT_IN_TERMS = (*BASIC_TERMS, "tensor", "curves", "ar1", "bym2")
+
+
+class _Everything:
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
+EVERY: Container[str] = _Everything()  # the `links` or `terms` of an adapter that needs only the density
 
 FEWEST_STORED_DRAWS = 10
 
@@ -229,12 +242,14 @@ class Sampler(Protocol):
     - `centerings`: those that it handles, its favourite first, or `()` if it has no such notion;
     - `favourite_centering(model)`: the one of them to put first, if that depends on the model;
     - `families`: the names of those that it fits;
+    - `links`: the names of the links that it fits, or `EVERY`;
+    - `terms`: the kinds of term that it fits, or `EVERY`;
     - `priors`: those of `problems.priors.PRIOR_NAMES` that it can express;
     - `orthogonalises = False`, if `job.orthogonalise` means nothing to it;
     - `unsupported(model)`: the reason that it cannot fit a model, or None;
     - `warning_for(model)`: what a user should be told before it fits a model, or None.
 
-    One that does not list them is offered `BASIC_CENTERINGS`, `BASIC_FAMILIES` and `BASIC_PRIORS`.
+    One that does not list them is offered `BASIC_CENTERINGS`, `BASIC_FAMILIES` and so on.
     """
 
     def sample(self, job: Job) -> Draws | Estimate: ...
@@ -256,6 +271,11 @@ def why_skipped(sampler: Sampler, model: Model, centering: str | None) -> str | 
     """The reason that a sampler cannot run on a model in a centering, or None if it can."""
     if model.family.name not in getattr(sampler, "families", BASIC_FAMILIES):
         return f"the sampler has no form for the {model.family.name} family"
+    if model.family.link.name not in getattr(sampler, "links", BASIC_LINKS):
+        return f"the sampler has no form for the {model.family.link.name} link"
+    for term in model.terms:
+        if term.kind not in getattr(sampler, "terms", BASIC_TERMS):
+            return f"the sampler has no form for {term.kind} terms, such as {term.name}"
     if unknown := model.prior_names - set(getattr(sampler, "priors", BASIC_PRIORS)):
         return f"the sampler has no form for the {min(unknown)} prior"
     if centering is not None and (handled := centerings_of(sampler)):

@@ -48,7 +48,7 @@ def log_likelihood(model: Model) -> Likelihood:
 
     JAX can trace any family's own `log_kernel`. A family that has a faster form here gets that.
     """
-    if form := _FASTER_FORMS.get(model.family.name):
+    if form := _FASTER_FORMS.get(model.family.full_name):
         return form(model.y, model.trials)
     return lambda eta, sd: model.family.at(sd).log_kernel(model.y, model.trials, eta, jnp).sum()
 

@@ -51,7 +51,7 @@ def _gap(subject: str, message: str, terms: tuple[Term, ...], separates: bool = 
 
 
 def _is_binary(model: Model) -> bool:
-    return model.family.link == "logit" and model.trials.max() <= 1
+    return model.family.is_chance and model.trials.max() <= 1
 
 
 def _saturated(model: Model) -> Iterator[Gap]:

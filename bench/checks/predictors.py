@@ -1,11 +1,11 @@
 """A few values of the linear predictor that stand for a fit, in memory that does not grow with the draws."""
 
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 
 from problems.arrays import Floats, Ints, totals
-from problems.model import GroupTerm, IcarTerm, Model, Parameters, SmoothTerm
+from problems.model import LevelTerm, Model, Parameters
 from samplers.interface import Draws, Estimate
 
 # Of many rows a share is taken, between these limits: the fewest measure a variance ratio to about 2%.
@@ -61,13 +61,9 @@ def _variance_of(eta: Floats, model: Model, estimate: Parameters, rows: slice | 
 
     for term, place in zip(model.terms, model.sd_slices, strict=True):
         sds = estimate.sd[place]
-        match term:
-            case GroupTerm():
-                variance += sum(by_level(term.codes, z, sd) for z, sd in zip(term.values.T, sds, strict=True))
-            case IcarTerm():
-                variance += by_level(term.codes, np.ones(model.rows), sds[0])
-            case SmoothTerm():
-                variance += term.size / weights.sum()
-            case _:
-                assert_never(term)
+        if isinstance(term, LevelTerm):
+            columns = zip(term.level_values.T, np.broadcast_to(sds, len(term.column_labels)), strict=True)
+            variance += sum(by_level(term.codes, z, sd) for z, sd in columns)
+        else:
+            variance += term.size / weights.sum()
     return variance

@@ -68,7 +68,7 @@ _FORMS = {
 
 def has_counts(model: Model) -> bool:
     """Whether the checks apply. A binary response's mean fixes its spread, and a continuous one's is fitted."""
-    return model.family.name in _FORMS and (model.family.link != "logit" or model.trials.max() > 1)
+    return model.family.name in _FORMS and (not model.family.is_chance or model.trials.max() > 1)
 
 
 def response_findings(model: Model, result: Draws | Estimate, seed: int) -> list[Finding] | None:

@@ -22,6 +22,7 @@ _EXAMPLES = """examples:
 
 Put the formula in single quotes, so that the shell leaves its `backticks` alone."""
 
+_FAMILIES = "bernoulli, binomial, poisson, negative_binomial, gaussian, gamma or inverse_gaussian"
 _READING: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "such as cp1251"},
     "delimiter": {"metavar": "MARK", "help": "one character, or comma, semicolon, tab or whitespace"},
@@ -31,7 +32,7 @@ _READING: dict[str, dict[str, Any]] = {
     "missing": {"metavar": "TEXT", "action": "append", "help": "a further spelling of missing; repeatable"},
     "not_missing": {"metavar": "TEXT", "action": "append", "help": "a spelling such as NA that is a label"},
 }
-_MODEL = ("graph", "coordinates", "cutoff", "success", "prior", "beta_sd")
+_MODEL = ("link", "graph", "coordinates", "cutoff", "success", "prior", "beta_sd")
 _SAMPLING = ("seed", "budget", "chains", "warmup", "draws", "thin", "timeout", "threads", "stored_effects")
 # New objects between searches for garbage. A small fit is mostly imports, whose many objects all stay.
 _COLLECT_EVERY = 500_000
@@ -46,7 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--results", type=Path, metavar="DIR", help=results)
 
     add = parser.add_argument_group("model").add_argument
-    add("--family", required=True, help="bernoulli, binomial, poisson, negative_binomial, gaussian or gamma")
+    add("--family", required=True, help=_FAMILIES)
+    add("--link", help="probit or cloglog, for bernoulli and binomial (default: the family's own)")
     add("--success", metavar="LEVEL", help="of a two-level response (default: the later in sorted order)")
     add("--prior", default="ig_0.01", help="on the variances: a name or a YAML file (default: ig_0.01)")
     add(
@@ -56,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="prior sd of standardised coefficients; inf is flat (default: 10000)",
     )
     add("--sensitivity", action="store_true", help="refit under the paper's other priors on the variances")
-    add("--graph", metavar="FILE", help="an edge list or GAL file, for icar()")
+    add("--graph", metavar="FILE", help="an edge list or GAL file, for icar() and bym2()")
     add("--coordinates", nargs=2, metavar=("X", "Y"), help="the columns of the regions' centroids")
     add("--cutoff", type=float, metavar="D", help="without --graph, regions this near are neighbours")
 

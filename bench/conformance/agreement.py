@@ -76,7 +76,7 @@ def _judge_estimate(model: Model, estimate: Estimate, known: Known) -> Verdict:
     if not estimate.converged:
         return Verdict("fail", "; ".join(estimate.notes) or "the method did not converge")
     for name, value in headline(model, estimate.parameters).items():
-        if name in known and not name.startswith(("sd[", "cor[")):
+        if name in known and not name.startswith("sd[") and name not in model.cor_names:
             low, high = known[name]["q025"], known[name]["q975"]
             if not low <= value <= high:
                 interval = f"the posterior's 95% interval, {low:.4g} to {high:.4g}"

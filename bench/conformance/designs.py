@@ -1,10 +1,10 @@
 """Simulated designs for the stress study: each is drawn from its seed, over the range that users' data cover."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from problems.building.build import build_model
 from problems.building.problem import Problem
 from problems.catalog.entries import builtin_priors
 from problems.errors import InputWarning
-from problems.families import Link, family_named
+from problems.families import family_named
 from problems.model import Model
 from problems.tables import Table
 
@@ -59,11 +59,6 @@ _UNEQUAL = 0.5  # the chance that the groups' sizes are log-normal, with an sd o
 _MOST_TRIALS = 30
 _LARGEST_ETA = 14.0  # counts stay below about a million
 _MEASUREMENTS = ("gaussian", "gamma")
-_LINKS: dict[Link, Callable[[float], Any]] = {
-    "logit": lambda mean: np.log(mean / (1 - mean)),
-    "log": np.log,
-    "identity": float,
-}
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -152,7 +147,7 @@ class Design:
         covariates: dict[str, Floats] = {name: rng.normal(size=rows).round(2) for name in ("x1", "x2", "x3")}
         covariates["w"] = rng.normal(size=self.groups).round(2)[factors["g"]]
 
-        eta = _LINKS[family.link](self.mean)
+        eta = family.link.predictor(np.full(rows, self.mean))
         eta += 0.4 * covariates["x1"] + 0.3 * covariates["w"] * (self.groups >= 6)
         sds = iter(self.sds)
         for factor, names in LAYOUTS[self.layout]:

@@ -5,7 +5,7 @@ import numpy as np
 from bench.conformance.trial import Trial, Verdict
 from bench.scoring.assess import assess
 from bench.scoring.output import BadOutput
-from problems.model import IcarTerm, Parameters
+from problems.model import Parameters
 from samplers.interface import Budget, Estimate
 
 # Lengths that differ from each other, with draws and effects both thinned.
@@ -21,9 +21,8 @@ def check_shapes(trial: Trial, seed: int) -> Verdict:
     if (result.parameters.sd < 0).any():
         return Verdict("fail", "an sd is negative")
     for term, effects in zip(model.terms, result.parameters.effects, strict=True):
-        if isinstance(term, IcarTerm):
-            components = np.unique(np.delete(term.component, term.islands))
-            worst = np.abs(effects[..., 0] @ (term.component[:, None] == components)).max()
+        for places in term.zero_sums.members:
+            worst = np.abs(effects[..., places, 0].sum(axis=-1)).max()
             if worst > 1e-4:  # loose enough for draws that passed through a text file
                 return Verdict("fail", f"a component of {term.name} sums to {worst:.2g}, not zero")
     return Verdict("pass", "finite values of the right shapes, within their constraints")

@@ -6,7 +6,7 @@ by the true density, so the approximation affects only the error, which is repor
 """
 
 import math
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -16,16 +16,10 @@ from bench.record.format import QUANTILES, Summary
 from problems.arrays import Floats
 from problems.density.starts import overall_level
 from problems.families import Family
-from problems.model import (
-    GroupTerm,
-    IcarTerm,
-    Model,
-    Parameters,
-    SmoothTerm,
-    Term,
-    consecutive,
-)
+from problems.model import IcarTerm, Model, Own, Parameters, Term, consecutive
 from problems.priors import PriorForm
+from problems.terms.ar1 import Ar1Term
+from problems.terms.bym2 import Bym2Term
 
 _FIRST_SD = 0.5  # of the dispersion, while the first approximation is made
 _PILOTS = (2**11,) * 6
@@ -60,7 +54,7 @@ def integrate(model: Model, points: int = 2**16) -> Nodes:
     columns = [_columns(term) @ basis for term, basis in zip(model.terms, bases, strict=True)]
     design = np.hstack([model.fixed, *columns])
     parts = consecutive([basis.shape[1] for basis in bases], model.fixed.shape[1])
-    count = model.sd_count + len(model.cor_labels)
+    count = model.sd_count + len(model.cor_names)
 
     # The approximation: theta (log sds, inverse tanh correlations) is t, and given theta the likelihood is
     # normal. Each pilot refits both to its weighted points.
@@ -76,10 +70,9 @@ def integrate(model: Model, points: int = 2**16) -> Nodes:
         theta, log_proposal = _student(cube[:, : count + 1], _VARIANCE_FREEDOM)
         theta = (centre + theta @ spread.T).clip(-12, 6)
         variances, log_weight = _variances(model, theta)
-        covariances = [model.covariance(variances, index) for index in range(len(model.terms))]
         family = model.family_at(variances)
         width = design.shape[1]
-        precision, log_det = _prior_precision(model, parts, covariances, (size, width, width))
+        precision, log_det = _prior_precision(model, parts, variances, (size, width, width))
 
         information, linear = _normal_likelihood(model, family, design, predictor)
         root = np.linalg.cholesky(information + precision).astype(np.float64, copy=False)
@@ -107,17 +100,26 @@ def integrate(model: Model, points: int = 2**16) -> Nodes:
 
 
 def _basis(term: Term) -> Floats:
-    """The effects as a linear function of coefficients whose levels are independent a priori."""
-    match term:
-        case GroupTerm() | SmoothTerm():
-            return np.eye(term.size * term.width)
-        case IcarTerm():  # from equation 4 itself, and not from the code that the samplers share
-            identity, (a, b) = np.eye(term.size), term.edges.T
-            gaps = np.vstack([identity[a] - identity[b], identity[term.islands]])
-            allowed = linalg.orth(gaps.T)
-            return allowed @ np.linalg.inv(np.linalg.qr(gaps @ allowed, mode="r"))
-        case _:
-            assert_never(term)
+    """The effects as a linear function of coefficients that no constraint binds."""
+    if isinstance(term, IcarTerm):  # from equation 4 itself, and not from the code that the samplers share
+        identity, (a, b) = np.eye(term.size), term.edges.T
+        gaps = np.vstack([identity[a] - identity[b], identity[term.islands]])
+        allowed = linalg.orth(gaps.T)
+        return allowed @ np.linalg.inv(np.linalg.qr(gaps @ allowed, mode="r"))
+    if isinstance(term, Bym2Term):
+        return linalg.block_diag(_basis(term.spatial), np.eye(term.regions))
+    return np.eye(term.size * term.width)
+
+
+def _unit_covariance(term: Term, own: Own) -> Floats:
+    """That of those coefficients at an sd of 1, for a term with a hyperparameter, of shape (points, size, size)."""
+    value = own[0][..., None]
+    if isinstance(term, Bym2Term):
+        is_spatial = np.arange(term.rank) < term.spatial.rank
+        return np.where(is_spatial, value, 1 - value) * np.eye(term.rank)
+    if not isinstance(term, Ar1Term):
+        raise ValueError(f"Quadrature has no definition of {term.name}.")
+    return value ** np.abs(term.times[:, None] - term.times) * (term.series[:, None] == term.series)
 
 
 def _columns(term: Term) -> Floats:
@@ -142,13 +144,15 @@ def _student(cube: Floats, freedom: float) -> tuple[Floats, Floats]:
 def _variances(model: Model, theta: Floats) -> tuple[Parameters, Floats]:
     """The sds and correlations, and the prior's log density of theta."""
     sd, cor = np.exp(theta[:, : model.sd_count]), np.tanh(theta[:, model.sd_count :].clip(-7, 7))
-    values = Parameters(np.empty(0), sd, cor, ())
+    lower, upper = np.reshape(list(model.cor_ranges.values()), (-1, 2)).T
+    values = Parameters(np.empty(0), sd, (lower + upper) / 2 + (upper - lower) / 2 * cor, ())
     total = np.log(sd).sum(axis=1) + np.log1p(-(cor**2)).sum(axis=1)
     for index, (term, sds, cors) in enumerate(
         zip(model.terms, model.sd_slices, model.cor_slices, strict=True)
     ):
         form = term.prior.form(term.width)
-        total += _log_prior(form, sd[:, sds], (1 - cor[:, cors] ** 2).prod(axis=1))
+        correlations = cor[:, cors][:, : len(term.cor_labels)]  # any other hyperparameter is uniform
+        total += _log_prior(form, sd[:, sds], (1 - correlations**2).prod(axis=1))
         if form.shrinkage is not None:
             ratio = np.array(form.shrinkage) @ model.covariance(values, index)
             total -= (term.width + 1) * np.linalg.slogdet(np.eye(term.width) + ratio)[1]
@@ -165,12 +169,15 @@ def _log_prior(form: PriorForm, sd: Floats, determinant: Floats) -> Floats:
 
 
 def _prior_precision(
-    model: Model, parts: tuple[slice, ...], covariances: list[Floats], shape: tuple[int, int, int]
+    model: Model, parts: tuple[slice, ...], variances: Parameters, shape: tuple[int, int, int]
 ) -> tuple[Floats, Floats]:
     """V^-1 of equation 8, and its log determinant up to a constant."""
     precision, log_det, fixed = np.zeros(shape), np.zeros(shape[0]), np.arange(model.fixed.shape[1])
     precision[:, fixed, fixed] = model.beta_sd**-2
-    for part, covariance in zip(parts, covariances, strict=True):
+    for index, (term, part) in enumerate(zip(model.terms, parts, strict=True)):
+        covariance = model.covariance(variances, index)
+        if term.hyperparameters:
+            covariance = covariance * _unit_covariance(term, model.own(variances, index))
         inverse, width = np.linalg.inv(covariance), covariance.shape[-1]
         for first in range(part.start, part.stop, width):
             precision[:, first : first + width, first : first + width] = inverse

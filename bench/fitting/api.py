@@ -33,6 +33,7 @@ def fit(
     data: Any,
     family: str,
     *,
+    link: str | None = None,
     graph: Any = None,
     coordinates: Sequence[str] | None = None,
     cutoff: float | None = None,
@@ -60,12 +61,14 @@ def fit(
         result.summary()
 
     Args:
-        formula: The model, in lme4's style, with `s()`, `krige()`, `icar()` and `offset()` (docs/formulas.md).
+        formula: The model, in lme4's style, with `s()`, `te()`, `krige()`, `icar()`, `bym2()`, `ar1()` and
+            `offset()` (docs/formulas.md).
         data: A pandas data frame, a dict of columns, or the path of a text, xlsx or Parquet file. Rows that
             lack a value which the formula uses are dropped and counted.
         family: The response's distribution: "bernoulli", "binomial", "poisson", "negative_binomial",
-            "gaussian" or "gamma".
-        graph: For `icar()`: an edge list or GAL file, a data frame with two columns, or pairs of labels.
+            "gaussian", "gamma" or "inverse_gaussian".
+        link: "probit" or "cloglog", for a Bernoulli or binomial response; by default the family's own.
+        graph: For `icar()` and `bym2()`: an edge list or GAL file, a data frame with two columns, or pairs of labels.
         coordinates: The names of the two columns that hold the regions' centroids.
         cutoff: Without a graph, regions whose centroids are at most this far apart are neighbours.
         success: The level of a two-level response that counts as 1; by default the later in sorted order.
@@ -100,7 +103,7 @@ def fit(
         ConvergenceWarning: If the fit did not pass the gate (docs/gate.md).
     """
     given = prepare_input(
-        formula, data, family, graph=graph, coordinates=coordinates, cutoff=cutoff, success=success,
+        formula, data, family, link=link, graph=graph, coordinates=coordinates, cutoff=cutoff, success=success,
         prior=prior, beta_sd=beta_sd, read=read, graph_read=graph_read,
     )  # fmt: skip
     plan = plan_fit(

@@ -5,9 +5,17 @@ from typing import Any
 
 import xarray as xr
 
-from bench.record.format import TermFacts
+from bench.record.format import SMOOTH_KINDS, TermFacts
 
-_HEADLINE = {"beta": "{}", "sd": "sd[{}]", "cor": "cor[{}]", "sigma": "", "shape": "", "curve": "{}"}
+_HEADLINE = {
+    "beta": "{}",
+    "sd": "sd[{}]",
+    "cor": "cor[{}]",
+    "hyper": "{}",
+    "sigma": "",
+    "shape": "",
+    "curve": "{}",
+}
 # Dimensions that we or ArviZ's own functions make. A variable or dimension with such a name would clash.
 _RESERVED = (
     *("chain", "draw", "row", "sample", "model", "summary", "metric", "quantile", "hdi", "ci_bound"),
@@ -53,7 +61,8 @@ def named_posterior(posterior: xr.Dataset, terms: Sequence[TermFacts]) -> xr.Dat
         if (effects := posterior.get(f"effects_{index}")) is None:
             continue
         levels = effects[f"level_{index}"].values
-        along, columns = _described(term, [str(column) for column in effects[f"column_{index}"].values])
+        labels = [str(column) for column in effects[f"column_{index}"].values]
+        along, columns = _described(term, labels, effects.attrs.get("factor"))
         if (key := (along, *levels)) not in dimensions:
             dimensions[key] = names.new(along, suffix="_level")
             coords[dimensions[key]] = levels
@@ -62,12 +71,14 @@ def named_posterior(posterior: xr.Dataset, terms: Sequence[TermFacts]) -> xr.Dat
     return xr.Dataset(variables, coords, posterior.attrs)
 
 
-def _described(term: TermFacts, columns: Sequence[str]) -> tuple[str, list[str]]:
+def _described(term: TermFacts, columns: Sequence[str], factor: str | None) -> tuple[str, list[str]]:
     """What a term's levels are of, and a name for each column of its effects."""
     name = term["name"]
     if term["kind"] == "icar":
         return name.removeprefix("icar(").removesuffix(")"), [name]
-    if term["kind"] in ("spline", "kriging"):
+    if term["kind"] in SMOOTH_KINDS:
         return f"{name}_basis", [name]
+    if term["kind"] not in ("intercepts", "slopes"):
+        return factor or name, [name if column == name else f"{column}|{name}" for column in columns]
     factor = name.removeprefix(f"{columns[0]}|")
     return factor, [f"{'1' if column == 'Intercept' else column}|{factor}" for column in columns]

@@ -1,4 +1,4 @@
-"""The effects of one of a formula's grouping or ICAR terms, as a data frame."""
+"""The effects of one of a formula's terms with levels, as a data frame."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.model import GroupTerm, IcarTerm, Model
+from problems.model import GroupTerm, LevelTerm, Model
 from problems.predict.intervals import SUMMARIES, summarise
 
 
@@ -16,13 +16,13 @@ def effects_frame(model: Model, effects: Sequence[Floats], wanted: Any, interval
     """`effects` holds each term's, in the data's units and of shape (chain, draw, level, column)."""
     parts = _parts(model, wanted)
     term = model.terms[parts[0][0]]
-    assert isinstance(term, GroupTerm | IcarTerm)
+    assert isinstance(term, LevelTerm)
     summaries = [summarise(effects[index][..., column], interval) for index, column in parts]
     table = {name: np.column_stack([summary[name] for summary in summaries]).ravel() for name in SUMMARIES}
-    table["rows"] = np.repeat(np.bincount(term.codes, minlength=term.size), len(parts))
+    table["rows"] = np.repeat(np.bincount(term.codes, minlength=len(term.levels)), len(parts))
     if len(parts) == 1:
         return pd.DataFrame(table, pd.Index(term.levels, name="level"))
-    columns = [model.terms[index].columns[column] for index, column in parts]
+    columns = [model.terms[index].column_labels[column] for index, column in parts]
     return pd.DataFrame(
         table, pd.MultiIndex.from_product([term.levels, columns], names=["level", "coefficient"])
     )
@@ -33,14 +33,15 @@ def _parts(model: Model, wanted: Any) -> list[tuple[int, int]]:
     wholes: dict[str, list[tuple[int, int]]] = {}
     singles: dict[str, list[tuple[int, int]]] = {}
     for index, term in enumerate(model.terms):
-        if isinstance(term, IcarTerm):
-            wholes[term.name] = singles[term.name.removeprefix("icar(").removesuffix(")")] = [(index, 0)]
-        elif isinstance(term, GroupTerm):
+        if isinstance(term, GroupTerm):
             for column, name in enumerate(term.columns):
                 wholes.setdefault(term.factor, []).append((index, column))
                 singles[f"{'1' if name == 'Intercept' else name}|{term.factor}"] = [(index, column)]
+        elif isinstance(term, LevelTerm):
+            columns = [(index, column) for column in range(len(term.column_labels))]
+            wholes[term.name] = singles[term.factor] = columns
     if not wholes:
-        raise InputError("The formula has no grouping or icar() term, so there are no effects by level.")
+        raise InputError("The formula has no grouping term, map or series, so there are no effects by level.")
     known = singles | wholes
     known = {_bare(name): parts for name, parts in known.items()} | known
     text = _bare(str(wanted))

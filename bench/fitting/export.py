@@ -115,7 +115,8 @@ def for_arviz(tree: xr.DataTree, record: Record, max_draws: int | None, effects:
         labels = {"row": observed["row"].values}
         groups["observed_data"] = xr.Dataset({name: ("row", y)}, labels)
     if with_pointwise:
-        family, design = family_named(record["problem"]["family"]), tree["design"].to_dataset().load()
+        family = family_named(record["problem"]["family"], record["problem"]["link"])
+        design = tree["design"].to_dataset().load()
         log_likelihood, replicates = pointwise(family, posterior, y, design, record["config"]["seed"])
         statistics["deviance"] = (("chain", "draw"), -2 * log_likelihood.sum(axis=-1))
         for group, values in (("log_likelihood", log_likelihood), ("posterior_predictive", replicates)):

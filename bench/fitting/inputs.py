@@ -17,7 +17,7 @@ from problems.building.problem import Problem
 from problems.catalog.entries import builtin_settings, describe_problem, load_graph, load_priors, read_options
 from problems.errors import InputError, InputWarning
 from problems.graphs.graph import Graph
-from problems.model import IcarTerm, Model
+from problems.model import MapTerm, Model
 from problems.tables import Table, read_table
 
 _ON_FIXED_EFFECTS = ("beta_sd", "conditional_means")  # among a prior's settings
@@ -43,6 +43,7 @@ def prepare_input(
     data: Any,
     family: str,
     *,
+    link: str | None = None,
     graph: Any = None,
     coordinates: Any = None,
     cutoff: float | None = None,
@@ -57,17 +58,19 @@ def prepare_input(
     began, prior = time.monotonic(), _prior_settings(prior, beta_sd)
     priors = load_priors(prior)
     name = Path(data).stem if isinstance(data, str | os.PathLike) else "data"
-    given = {"name": name, "formula": formula, "family": str(family), "success": success}
+    given = {"name": name, "formula": formula, "family": str(family), "link": link, "success": success}
     settings = {
         k: v for k, v in (given | {"coordinates": coordinates, "cutoff": cutoff}).items() if v is not None
     }
     with warning_once() as warned:
         problem = describe_problem(settings, as_table(data, read), _as_graph(graph, graph_read), {})
         model = build_model(problem, priors)
-        if not any(isinstance(term, IcarTerm) for term in model.terms) and (
+        if not any(isinstance(term, MapTerm) for term in model.terms) and (
             problem.graph or coordinates or cutoff
         ):
-            unused = "The graph, coordinates and cutoff are not used, as the formula has no icar() term."
+            unused = (
+                "The graph, coordinates and cutoff are not used, as the formula has no icar() or bym2() term."
+            )
             warnings.warn(unused, InputWarning, stacklevel=2)
     index = data.index if hasattr(data, "iloc") else None
     return FitInput(problem, model, prior, index, tuple(warned), time.monotonic() - began)

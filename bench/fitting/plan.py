@@ -89,7 +89,6 @@ def plan_fit(
     if threads not in (None, 1) or "threads" in adapter.defaults:
         usual = min(Budget(chains=settings["chains"]).chains, len(usable_cores()))
         options.setdefault("threads", usual if threads is None else threads)
-    described = {"name": problem.name, "formula": problem.formula, "family": problem.family}
     with warning_once():
         run = define_run(
             problem,
@@ -99,7 +98,8 @@ def plan_fit(
             prior=given.prior,
             budget=settings,
             seed=seed,
-            problem_settings=described | {"fingerprint": model.fingerprint},  # other data are another problem
+            problem_settings=problem.outline
+            | {"fingerprint": model.fingerprint},  # other data, another problem
             stored_effects=stored_effects,
         )
     if any(gap.unbounded for gap in given.gaps):

@@ -22,7 +22,7 @@ from bench.running.execute import Outcome
 from bench.storage.store import DamagedRecord, Store, save_run
 from problems.arrays import Floats
 from problems.errors import InputError
-from problems.model import Parameters, stack
+from problems.model import GroupTerm, LevelTerm, Parameters, stack
 from problems.predict.headline import in_data_units
 from problems.predict.prediction import predict
 from samplers.interface import Draws
@@ -161,8 +161,8 @@ class Fit:
         """Each level's departure from a typical group, on the link scale and in the data's own units.
 
         Args:
-            term: A grouping factor, as "site" or "(1 + x | site)"; one of its columns, as "x|site"; or an ICAR
-                term, as "icar(tract)".
+            term: A grouping factor, as "site" or "(1 + x | site)"; one of its columns, as "x|site"; or another
+                term with levels, as "icar(tract)" or "ar1(week)".
             interval: The probability of the central interval.
 
         Returns:
@@ -275,13 +275,13 @@ class Fit:
         return sensitivity_frame(self._record)
 
     def plot_curves(self) -> "Figure":
-        """A panel for each spline, with its 95% band, and for each kriged surface.
+        """A panel for each spline, with its 95% band, for each surface, and for each set of series or curves.
 
         Returns:
             A pyplot figure, to show or to save.
 
         Raises:
-            InputError: If the formula has no `s()` or `krige()` term.
+            InputError: If the formula has no `s()`, `te()`, `krige()` or `ar1()` term.
         """
         from bench.fitting.plots import plot_curves
 
@@ -333,7 +333,8 @@ class Fit:
         """Each term's effects in the data's units, of shape (chain, draw, level, column)."""
         if (tree := self._outcome.tree) is None:
             with np.errstate(all="ignore"):
-                return in_data_units(self._model, self._joint()).effects
+                effects = in_data_units(self._model, self._joint()).effects
+            return [term.by_level(each) for term, each in zip(self._model.terms, effects, strict=True)]
         posterior = tree["posterior"].to_dataset()
         return [posterior[f"effects_{index}"].values for index in range(len(self._model.terms))]
 
@@ -353,6 +354,10 @@ def _check_interval(interval: Any) -> None:
 def describe(given: FitInput) -> str:
     """The model in a line."""
     model = given.model
-    sizes = {getattr(term, "factor", term.name): term.size for term in model.terms if hasattr(term, "levels")}
+    sizes = {_levels_of(term): len(term.levels) for term in model.terms if isinstance(term, LevelTerm)}
     levels = [f"{size:,} levels of {name}" for name, size in sizes.items()]
-    return f"{given.problem.formula}\n{', '.join([model.family.name, f'{model.rows:,} rows', *levels])}"
+    return f"{given.problem.formula}\n{', '.join([model.family.full_name, f'{model.rows:,} rows', *levels])}"
+
+
+def _levels_of(term: LevelTerm) -> str:
+    return term.factor if isinstance(term, GroupTerm) else term.name

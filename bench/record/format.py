@@ -25,6 +25,8 @@ ESS_KINDS: tuple[Statistic, ...] = ("ess_bulk", "ess_tail", "ess_folded")  # the
 Summary: TypeAlias = dict[Statistic, float]  # NaN where a statistic is undefined
 QUANTILES: dict[Statistic, float] = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 
+SMOOTH_KINDS = ("spline", "kriging", "tensor")  # of terms; every other kind has levels
+
 Check: TypeAlias = Literal["identification", "prior", "dispersion", "zeros"]
 
 
@@ -60,6 +62,7 @@ class ProblemFacts(TypedDict):
     name: str
     simulated: bool
     family: str
+    link: str | None  # None if it is the family's own
     formula: str
     credit: str | None
     rows: int

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any
 
 from bench.config.settings import budget_settings, find_entry, label, names_in
 from bench.record.format import Config, Labels, ProblemFacts, TermFacts, plain
@@ -17,8 +17,8 @@ from problems.building.problem import Problem
 from problems.density.centering import CENTERINGS
 from problems.errors import InputError, InputWarning
 from problems.limits import check_memory
-from problems.model import GroupTerm, Model, TermKind
-from samplers.interface import Budget, centerings_of, default_centering
+from problems.model import GroupTerm, Model
+from samplers.interface import BUILT_IN_TERMS, Budget, centerings_of, default_centering
 from samplers.registry import Adapter
 
 _LENGTHS = ("chains", "warmup", "draws", "thin")
@@ -129,9 +129,8 @@ def define_run(
         raise InputError(f"seed must be a whole number, zero or more, not {seed!r}.")
     if centering is None or not centerings_of(sampler):
         centering = default_centering(sampler, model)
-    described = {"name": problem.name, "formula": problem.formula, "family": problem.family}
     config = Config(
-        problem=plain(problem_settings or described),
+        problem=plain(problem_settings or problem.outline),
         sampler=plain(
             adapter.defaults | _as_stored(adapter.options(**(options or {}))) | {"name": adapter.name}
         ),
@@ -213,6 +212,7 @@ def _describe(problem: Problem, model: Model, replicate: int | None) -> ProblemF
         name=problem.name,
         simulated=problem.simulated,
         family=problem.family,
+        link=problem.link,
         formula=problem.formula,
         credit=problem.credit,
         rows=model.rows,
@@ -234,7 +234,7 @@ def _structure(model: Model) -> str:
         kinds.add("nested" if nested else "crossed")
     if len(groups) > 1 or "slopes" in kinds:
         kinds.discard("intercepts")
-    order = ("nested", "crossed", *get_args(TermKind))
+    order = dict.fromkeys(["nested", "crossed", *BUILT_IN_TERMS, *sorted(kinds)])
     return " + ".join(kind for kind in order if kind in kinds) or "fixed effects"
 
 

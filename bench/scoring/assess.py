@@ -97,8 +97,9 @@ def _assess_estimate(model: Model, estimate: Estimate, reference: Reference | No
             *(f"sd[{label}]" for label in model.sd_labels),
             *reported_dispersion(model, estimate.parameters),
         }
+        errors, ranges = estimate.standard_errors, model.cor_ranges
         summaries = {
-            name: _wald(name, float(value), estimate.standard_errors.get(name, math.nan), name in positive)
+            name: _wald(float(value), errors.get(name, math.nan), name in positive, ranges.get(name))
             for name, value in headline(model, estimate.parameters).items()
         }
     return Assessment(
@@ -109,11 +110,11 @@ def _assess_estimate(model: Model, estimate: Estimate, reference: Reference | No
     )
 
 
-def _wald(name: str, value: float, error: float, is_positive: bool) -> Summary:
+def _wald(value: float, error: float, is_positive: bool, limits: tuple[float, float] | None) -> Summary:
     reach = _NORMAL_975 * error * np.array([-1.0, 0.0, 1.0])
     points = value * np.exp(reach / value) if is_positive else value + reach
-    if name.startswith("cor["):
-        points = points.clip(-1, 1)
+    if limits is not None:
+        points = points.clip(*limits)
     summary: Summary = dict.fromkeys(STATISTICS, math.nan)
     summary.update(zip(QUANTILES, points.tolist(), strict=True))
     summary["mean"] = summary["median"] = value

@@ -9,12 +9,13 @@ import numpy as np
 from bench.record.diagnostics import normal_scores
 from bench.record.format import Summary
 from problems.arrays import AnyArray, Floats
-from problems.model import IcarTerm, Model, Parameters
+from problems.model import Model, Parameters, Term
 from samplers.interface import FEWEST_STORED_DRAWS, Budget, Draws
 
 _LOOSEST_CONSTRAINT = (
     0.02  # a part's mean effect over the effects' size; the usual soft constraint is tighter
 )
+_ROUNDING = 1e-4  # of draws that passed through a text file
 _COPIED_CORRELATION = 0.5
 _COPIED_ERRORS = 8.0  # on Fisher's scale, which independent chains do not reach however many pairs there are
 
@@ -29,14 +30,15 @@ def check_draws(model: Model, draws: Draws, budget: Budget) -> None:
     check_parameters(model, draws.parameters, (budget.chains, budget.draws), draws.effects_every)
     _check_statistics(draws.statistics, (budget.chains, budget.draws))
     for term, effects in zip(model.terms, draws.parameters.effects, strict=True):
-        if isinstance(term, IcarTerm):
-            _check_constraints(term, np.asarray(effects)[..., 0])
+        _check_constraints(term, np.asarray(effects)[..., 0])
 
 
-def _check_constraints(term: IcarTerm, effects: Floats) -> None:
-    size = math.sqrt(np.mean(effects**2))
-    for component in np.unique(np.delete(term.component, term.islands)):
-        level = math.sqrt(np.mean(effects[..., term.component == component].mean(axis=-1) ** 2))
+def _check_constraints(term: Term, effects: Floats) -> None:
+    if not (members := term.zero_sums.members):
+        return
+    size = math.sqrt(np.mean(effects[..., np.concatenate(members)] ** 2))
+    for places in members:
+        level = math.sqrt(np.mean(effects[..., places].mean(axis=-1) ** 2))
         if level > _LOOSEST_CONSTRAINT * size:
             raise BadOutput(
                 f"sample returned effects of {term.name} that do not sum to zero in each connected part of the map"
@@ -80,7 +82,7 @@ def check_parameters(
     expected = [
         ("beta", values.beta, (*lead, len(model.fixed_names))),
         ("sd", values.sd, (*lead, model.sd_count)),
-        ("cor", values.cor, (*lead, len(model.cor_labels))),
+        ("cor", values.cor, (*lead, len(model.cor_names))),
     ]
     for term, effects in zip(model.terms, values.effects, strict=True):
         axes = thinned if term.has_levels else lead
@@ -90,6 +92,11 @@ def check_parameters(
             raise BadOutput(f"sample returned {name} with shape {np.shape(array)}, not {shape}")
         if finite and not np.isfinite(array).all():
             raise BadOutput(f"sample returned NaN or infinite values in {name}")
+    for place, (name, (lower, upper)) in enumerate(model.cor_ranges.items()):
+        if np.any(
+            np.abs(np.asarray(values.cor)[..., place] - (lower + upper) / 2) > (upper - lower) / 2 + _ROUNDING
+        ):
+            raise BadOutput(f"sample returned values of {name} that are not between {lower:g} and {upper:g}")
 
 
 def _check_statistics(statistics: Mapping[str, AnyArray], shape: tuple[int, int]) -> None:

@@ -1,14 +1,16 @@
 """The draws of a run, and the curves, surfaces and maps made from them, as a DataTree (docs/results.md)."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from problems.arrays import Floats
+from problems.design.recipe import Lines
 from problems.families import Wording
-from problems.model import IcarTerm, Model, Parameters
+from problems.model import LevelTerm, MapTerm, Model, Parameters
 from problems.predict.curves import curve_at, is_varying_coefficient, quartile_points, smooth_sources
 from problems.predict.headline import curve_quartiles, in_data_units, reported_dispersion
 from problems.predict.watched import watched_effects
@@ -18,6 +20,7 @@ _CURVE_POINTS = 100
 _SURFACE_POINTS = 40
 _SURFACE_DRAWS = 2_000
 _SURFACE_REACH = 0.12  # of each side: grid points further than this from all data are left blank
+_MOST_LINES, _LINE_POINTS, _LINE_DRAWS = 60, 5_000, 1_000
 _MAP_NUMBERS = 20_000_000  # fitted values that a map is averaged over, at most
 
 
@@ -30,11 +33,13 @@ def draws_tree(model: Model, draws: Draws) -> xr.DataTree:
     for index, source in smooth_sources(model).items():
         if len(source.covariates) == 1:
             groups[f"curves/term_{index}"] = _curve(model, index, draws.parameters)
-        else:
+        elif source.is_shown:
             groups[f"surfaces/term_{index}"] = _surface(model, index, draws)
     for index, term in enumerate(model.terms):
-        if isinstance(term, IcarTerm):
+        if isinstance(term, MapTerm):
             groups[f"maps/term_{index}"] = _map(model, index, term, draws)
+        if lines := model.recipe.terms[index].lines(model.recipe.table):
+            groups[f"lines/term_{index}"] = _lines(model, index, lines, draws)
     return xr.DataTree.from_dict(groups)
 
 
@@ -43,10 +48,12 @@ def _posterior(model: Model, draws: Draws) -> xr.Dataset:
     chains, kept = own.beta.shape[:2]
     coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(kept)}
     variables: dict[str, Any] = {}
+    is_cor = np.isin(model.cor_names, [f"cor[{label}]" for label in model.cor_labels])
     for name, dimension, labels, values in (
         ("beta", "coefficient", model.fixed_names, own.beta),
         ("sd", "component", model.sd_labels, own.sd[..., : len(model.sd_labels)]),
-        ("cor", "pair", model.cor_labels, own.cor),
+        ("cor", "pair", model.cor_labels, own.cor[..., is_cor]),
+        ("hyper", "hyperparameter", list(compress(model.cor_names, ~is_cor)), own.cor[..., ~is_cor]),
     ):
         if labels:
             variables[name], coords[dimension] = (("chain", "draw", dimension), values), list(labels)
@@ -61,8 +68,9 @@ def _posterior(model: Model, draws: Draws) -> xr.Dataset:
         if draws.effects_every > 1 and term.has_levels:
             along, coords["kept_draw"] = "kept_draw", np.arange(0, kept, draws.effects_every)
         coords[level] = list(term.row_labels)
-        coords[column] = list(term.columns)
-        variables[f"effects_{index}"] = (("chain", along, level, column), effects, {"term": term.name})
+        coords[column] = list(term.column_labels)
+        attrs = {"term": term.name} | ({"factor": term.factor} if isinstance(term, LevelTerm) else {})
+        variables[f"effects_{index}"] = (("chain", along, level, column), term.by_level(effects), attrs)
     return xr.Dataset(variables, coords, {"inference_library": "glmmbench"})
 
 
@@ -103,15 +111,9 @@ def _band(values: Floats, dimension: str) -> dict[str, Any]:
     return {"mean": (dimension, pooled.mean(axis=0)), "q025": (dimension, low), "q975": (dimension, high)}
 
 
-def _points(model: Model, index: int) -> Floats:
-    """Where a smooth term has data."""
-    source, table = smooth_sources(model)[index], model.recipe.table
-    points = source.points(table)
-    return points if source.by is None or source.by.level is None else points[source.by.values(table) != 0]
-
-
 def _curve(model: Model, index: int, parameters: Parameters) -> xr.Dataset:
-    source, points = smooth_sources(model)[index], _points(model, index)
+    source = smooth_sources(model)[index]
+    points = source.data_points(model.recipe.table)
     x = np.linspace(points.min(), points.max(), _CURVE_POINTS)
     values = curve_at(model, index, x[:, None]).apply(parameters)
     with np.errstate(all="ignore"):
@@ -137,31 +139,51 @@ def _pooled(model: Model, draws: Draws, most: int) -> Parameters:
 def _surface(model: Model, index: int, draws: Draws) -> xr.Dataset:
     from scipy.spatial import KDTree
 
-    points = _points(model, index)
+    source, name = smooth_sources(model)[index], model.terms[index].name
+    points = source.data_points(model.recipe.table)
     x, y = np.linspace(points.min(axis=0), points.max(axis=0), _SURFACE_POINTS).T
     grid = np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)])
     values = curve_at(model, index, grid).apply(_pooled(model, draws, _SURFACE_DRAWS))
     sides = np.maximum(np.ptp(points, axis=0), np.finfo(float).eps)
     values[:, KDTree(points / sides).query(grid / sides)[0] > _SURFACE_REACH] = np.nan
     values = values.reshape(-1, len(y), len(x))
-    xlabel, ylabel = map(str, smooth_sources(model)[index].covariates)
+    xlabel, ylabel = map(str, source.covariates)
     return xr.Dataset(
         {"mean": (("y", "x"), values.mean(axis=0)), "sd": (("y", "x"), values.std(axis=0, ddof=1))},
         {"x": x, "y": y},
-        {"term": model.terms[index].name, "xlabel": xlabel, "ylabel": ylabel},
+        {
+            "term": f"te({xlabel},{ylabel})" if source.is_interaction else name,
+            "xlabel": xlabel,
+            "ylabel": ylabel,
+        },
     )
 
 
-def _map(model: Model, index: int, term: IcarTerm, draws: Draws) -> xr.Dataset:
-    parameters = _pooled(model, draws, max(20, _MAP_NUMBERS // model.rows))
+def _lines(model: Model, index: int, lines: Lines, draws: Draws) -> xr.Dataset:
+    """What a term adds to the linear predictor at its distinct points, for its first series."""
+    shown = np.flatnonzero(lines.series < _MOST_LINES)
+    points = np.rec.fromarrays([lines.series[shown], lines.x[shown]])
+    rows = shown[np.unique(points, return_index=True)[1]]
+    rows = rows[:: math.ceil(len(rows) / _LINE_POINTS)]
+    term, effects = model.terms[index], _pooled(model, draws, _LINE_DRAWS).effects[index]
+    variables = _band(model.units.spread * term.take_rows(rows).predict(effects), "point")
+    labels = [lines.labels[series] for series in lines.series[rows]]
+    variables |= {"x": ("point", lines.x[rows]), "series": ("point", labels)}
+    return xr.Dataset(
+        variables, attrs={"term": term.name, "covariate": lines.covariate, "count": len(lines.labels)}
+    )
+
+
+def _map(model: Model, index: int, term: MapTerm, draws: Draws) -> xr.Dataset:
+    parameters, count = _pooled(model, draws, max(20, _MAP_NUMBERS // model.rows)), len(term.levels)
     with np.errstate(all="ignore"):
         fitted = model.trials * model.family.mean(model.linear_predictor(parameters)).mean(axis=0)
         exposure = model.family.exposure(model.trials, model.offset)
-        size = np.bincount(term.codes, exposure, term.size)
+        size = np.bincount(term.codes, exposure, count)
         responses = map(model.units.to_data, (fitted, model.y))
-        ratio, observed = (np.bincount(term.codes, total, term.size) / size for total in responses)
-    places = np.full((term.size, 2), np.nan) if term.coordinates is None else term.coordinates
-    variables = _band(model.units.spread * draws.parameters.effects[index][..., 0], "region")
+        ratio, observed = (np.bincount(term.codes, total, count) / size for total in responses)
+    places = np.full((count, 2), np.nan) if term.coordinates is None else term.coordinates
+    variables = _band(model.units.spread * term.by_level(draws.parameters.effects[index])[..., 0], "region")
     variables |= {"ratio": ("region", ratio), "observed": ("region", observed)}
     variables |= {"x": ("region", places[:, 0]), "y": ("region", places[:, 1])}
     variables |= {"edge_a": ("edge", term.edges[:, 0]), "edge_b": ("edge", term.edges[:, 1])}

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from problems.arrays import Floats
-from problems.model import GroupTerm, IcarTerm, Model, Parameters
+from problems.model import GroupTerm, LevelTerm, Model, Parameters
 from problems.predict.calibration import calibration
 from problems.predict.comparisons import Comparison, comparisons_of
 from problems.predict.covariates import smoothed_columns
@@ -33,7 +33,7 @@ def fitted_tree(model: Model, joint: Parameters, effects: Sequence[Floats], seed
     groups = {
         f"levels/term_{index}": _levels(term, effects[index])
         for index, term in enumerate(model.terms)
-        if isinstance(term, GroupTerm | IcarTerm)
+        if isinstance(term, LevelTerm)
     }
     shown: set[frozenset[str]] = set()
     compared = smoothed_columns(model)
@@ -60,11 +60,11 @@ def _along(dimensions: str | tuple[str, ...], columns: dict[str, Any]) -> dict[s
     return {name: (dimensions, values) for name, values in columns.items()}
 
 
-def _levels(term: GroupTerm | IcarTerm, effects: Floats) -> xr.Dataset:
+def _levels(term: LevelTerm, effects: Floats) -> xr.Dataset:
     variables = _along(("level", "column"), summarise(effects))
-    variables["rows"] = ("level", np.bincount(term.codes, minlength=term.size))
+    variables["rows"] = ("level", np.bincount(term.codes, minlength=len(term.levels)))
     attrs = {"factor": term.factor if isinstance(term, GroupTerm) else term.name, "kind": term.kind}
-    return xr.Dataset(variables, {"level": list(term.levels), "column": list(term.columns)}, attrs)
+    return xr.Dataset(variables, {"level": list(term.levels), "column": list(term.column_labels)}, attrs)
 
 
 def _steps(comparison: Comparison, eta: Floats) -> xr.Dataset:

@@ -14,7 +14,7 @@ from bench.storage.draws_file import compressed
 from problems.arrays import AnyArray, Floats
 from problems.families import DispersedFamily, Family
 from problems.formula.expressions import evaluate
-from problems.model import GroupTerm, Model, SmoothTerm
+from problems.model import GroupTerm, LevelTerm, Model, SmoothTerm
 
 _NUMBERS_AT_ONCE = 2_000_000
 
@@ -43,9 +43,12 @@ def row_groups(model: Model, index: Any) -> dict[str, xr.DataTree]:
         if isinstance(term, SmoothTerm):
             design[f"basis_{place}"] = (("row", f"level_{place}"), term.basis)
             continue
+        assert isinstance(term, LevelTerm)
         design[f"codes_{place}"] = ("row", term.codes)
-        if isinstance(term, GroupTerm) and not term.intercept_only:
-            values = term.values @ np.linalg.inv(term.to_data_units)
+        values = term.level_values
+        if isinstance(term, GroupTerm):
+            values = values @ np.linalg.inv(term.to_data_units)
+        if not (values.shape[1] == 1 and (values == 1).all()):
             design[f"values_{place}"] = (("row", f"column_{place}"), values)
     observed = xr.Dataset({"y": ("row", y)}, {"row": _labels(index)}, {"response": str(response)})
     return {"observed_data": xr.DataTree(observed), "design": xr.DataTree(compressed(xr.Dataset(design)))}

@@ -25,6 +25,7 @@ PATHS = ("problem.data", "problem.graph")
 OPEN = ("prior.terms.", "problem.read.")  # any key may follow these
 OPTIONAL = (
     "prior.conditional_means",
+    "problem.link",
     "problem.truth.sigma",
     "problem.truth.shape",
 )  # no entry need list these

@@ -2,24 +2,23 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import assert_never
 
 import numpy as np
 
 from problems.building.fingerprint import fingerprint
 from problems.building.priors import with_priors
 from problems.building.problem import Problem
-from problems.building.regions import icar_term
-from problems.building.terms import group_terms, kriging_term, spline_terms
+from problems.building.regions import component_intercepts
+from problems.building.terms import Site, build_terms
 from problems.design.baselines import baseline_notes
 from problems.design.columns import design_columns
-from problems.design.recipe import Recipe, TermRecipe, offset_in
+from problems.design.recipe import Recipe, offset_in
 from problems.design.response import ResponseSource
 from problems.errors import InputError
 from problems.families import DispersedFamily, family_named
-from problems.formula.settling import settled_formula
-from problems.formula.specs import Formula, GroupSpec, IcarSpec, KrigeSpec, SplineSpec, parse_formula
-from problems.model import Model, Term
+from problems.formula.settling import settled_formula, unsettled_formula
+from problems.formula.specs import Formula, IcarSpec
+from problems.model import Model
 from problems.priors import Priors
 from problems.tables import Table
 
@@ -27,34 +26,29 @@ from problems.tables import Table
 def build_model(problem: Problem, priors: Priors | None = None) -> Model:
     """The model of a problem. Raises `InputError` for any fault in its formula, data, graph or priors."""
     priors = priors or Priors()
-    family = family_named(problem.family)
-    table, notes = _complete_rows(problem.table, parse_formula(problem.formula))
+    family = family_named(problem.family, problem.link)
+    table, notes = _complete_rows(problem.table, unsettled_formula(problem.formula, problem.table))
     formula, date_notes = settled_formula(problem.formula, problem.table, table)
     response = family.read_response(ResponseSource(formula, table, problem.success))
+    for spec in formula.specs:
+        if isinstance(spec, IcarSpec) and spec.intercepts:
+            added = component_intercepts(spec, problem, table)
+            formula = replace(formula, fixed=tuple(dict.fromkeys([*formula.fixed, *added])))
     columns, fixed = design_columns(table, formula.intercept, formula.fixed)
 
-    built: list[tuple[Term, TermRecipe]] = []
+    site, sources = Site(problem, formula, table, priors.variance, fixed.shape[1], [], []), []
     for spec in formula.specs:
-        dense = fixed.shape[1] + sum(term.size for term, _ in built if not term.has_levels)
-        match spec:
-            case GroupSpec():
-                built += group_terms(spec, table, priors.variance, problem.centrable)
-            case SplineSpec():
-                built += spline_terms(spec, table, priors.variance, dense)
-            case KrigeSpec():
-                built.append(kriging_term(spec, table, priors.variance, dense))
-            case IcarSpec():
-                built.append(icar_term(spec, problem, table, priors.variance))
-            case _:
-                assert_never(spec)
-    if not built and not columns.atoms:
+        for term, source in list(build_terms(spec, site)):
+            site.built.append(term)
+            sources.append(source)
+    if not site.built and not columns.atoms:
         raise InputError("The formula has nothing to estimate.")
 
     offset = offset_in(formula, table)
-    recipe = Recipe(formula, table, columns, tuple(source for _, source in built))
-    notes += [*response.notes, *date_notes, *baseline_notes(problem.formula, recipe)]
+    recipe = Recipe(formula, table, columns, tuple(sources))
+    notes += [*response.notes, *date_notes, *site.notes, *baseline_notes(problem.formula, recipe)]
     as_read = Model(
-        family=family,
+        family=family.for_responses(response.y),
         y=response.y,
         trials=response.trials,
         offset=offset,
@@ -62,7 +56,7 @@ def build_model(problem: Problem, priors: Priors | None = None) -> Model:
         fixed_names=columns.names,
         to_data_units=columns.to_data_units,
         beta_sd=priors.beta_sd,
-        terms=tuple(term for term, _ in built),
+        terms=tuple(site.built),
         recipe=recipe,
         fingerprint="",
         notes=tuple(notes),

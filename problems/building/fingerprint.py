@@ -1,17 +1,14 @@
 """A hash of all that fixes a posterior. It finds a model's reference, so it must never change."""
 
 import hashlib
-from typing import assert_never
 
 import numpy as np
 
 from problems.arrays import AnyArray, Floats
-from problems.design.columns import Columns
-from problems.design.recipe import LevelRecipe, Recipe, SmoothRecipe
+from problems.design.recipe import Recipe
 from problems.formula.expressions import evaluate, leaves
 from problems.formula.settling import fitted_constants
-from problems.formula.syntax import Node
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm, Term
+from problems.model import Model
 from problems.priors import ConditionalMean
 
 
@@ -23,47 +20,24 @@ def fingerprint(model: Model, y: Floats, conditional_means: tuple[ConditionalMea
     priors += [
         (sorted((k, str(v)) for k, v in mean.at.items()), mean.a, mean.b) for mean in conditional_means
     ]
-    description = (model.family.name, model.recipe.formula.canonical, model.beta_sd, priors)
+    description = (model.family.full_name, model.recipe.formula.canonical, model.beta_sd, priors)
     digest = hashlib.sha256(repr(description).encode())
     digest.update(repr(model.fixed_names).encode())
-    layouts = [array for term in model.terms for array in _layout(term)]
+    layouts = [array for term in model.terms for array in term.layout()]
     for array in (y, model.trials, *layouts, *_covariates(model.recipe)):
         without_negative_zero = array + 0.0
         digest.update(np.ascontiguousarray(without_negative_zero, dtype="<f8").tobytes())
     return digest.hexdigest()[:20]
 
 
-def _layout(term: Term) -> list[AnyArray]:
-    """What ties a term's effects to the rows and to each other, beyond its covariates."""
-    match term:
-        case GroupTerm():
-            return [term.codes]
-        case IcarTerm():
-            return [term.codes, term.edges]
-        case SmoothTerm():
-            return []
-        case _:
-            assert_never(term)
-
-
 def _covariates(recipe: Recipe) -> list[AnyArray]:
     """Each column of the table that the design reads: its numbers, or a factor's codes."""
     factors = set(recipe.fixed.levels)
-    nodes = [*_nodes(recipe.fixed), *recipe.formula.offsets]
+    nodes = [*recipe.fixed.nodes, *recipe.formula.offsets]
     for source in recipe.terms:
-        match source:
-            case LevelRecipe():
-                if source.columns is not None:
-                    factors |= set(source.columns.levels)
-                    nodes += _nodes(source.columns)
-            case SmoothRecipe():
-                nodes += source.covariates
-                if source.by is not None:
-                    nodes.append(source.by.node)
-                    if source.by.level is not None:
-                        factors.add(source.by.node.value)
-            case _:
-                assert_never(source)
+        expressions, own_factors = source.inputs()
+        nodes += expressions
+        factors |= own_factors
     table = recipe.table
     columns = [
         table.factor(leaf.value)[0]
@@ -74,7 +48,3 @@ def _covariates(recipe: Recipe) -> list[AnyArray]:
     # These depend on dropped rows too. Rounding hides their last bits.
     constants = [float(f"{x:.9g}") for node in nodes for x in fitted_constants(node)]
     return [*columns, np.array(constants)]
-
-
-def _nodes(columns: Columns) -> list[Node]:
-    return [atom.node for column in columns.atoms for atom in column]

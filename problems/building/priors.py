@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, assert_never
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from problems.arrays import Floats
 from problems.building.separation import find_separation
 from problems.errors import InputError, did_you_mean
 from problems.families import Binomial, Poisson
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm, Term
+from problems.model import Model
 from problems.model.fixed_fit import fit_fixed_effects
 from problems.model.prior_rows import PriorRows
 from problems.priors import ConditionalMean, Priors, Shrinkage, UniformShrinkage, VariancePrior
@@ -63,22 +63,9 @@ def _with_shrinkage(model: Model) -> Model:
             return prior
         return Shrinkage(tuple(map(tuple, np.atleast_2d(information).tolist())))
 
-    terms = tuple(replace(t, prior=settled(t.prior, _average_information(t, weights))) for t in model.terms)
+    terms = tuple(replace(t, prior=settled(t.prior, t.average_information(weights))) for t in model.terms)
     dispersion = model.dispersion_prior and settled(model.dispersion_prior, np.asarray(weights.mean()))
     return replace(model, terms=terms, dispersion_prior=dispersion)
-
-
-def _average_information(term: Term, weights: Floats) -> Floats:
-    """R^-1: the sum of Z_i' W_i Z_i over the term's levels or columns, divided by their number."""
-    match term:
-        case GroupTerm():
-            return (term.values.T * weights) @ term.values / term.size
-        case SmoothTerm():
-            return np.einsum("n,nk,nk->", weights, term.basis, term.basis) / term.size
-        case IcarTerm():
-            return np.asarray(weights.sum() / term.size)
-        case _:
-            assert_never(term)
 
 
 def _prior_rows(model: Model, entries: tuple[ConditionalMean, ...]) -> PriorRows | None:
@@ -88,24 +75,20 @@ def _prior_rows(model: Model, entries: tuple[ConditionalMean, ...]) -> PriorRows
         raise InputError("Conditional means are a prior on the fixed effects, and the formula has none.")
     fixed = np.vstack([_design_row(model, entry, number) for number, entry in enumerate(entries, start=1)])
     a, b = np.array([(entry.a, entry.b) for entry in entries]).T
-    match model.family.link:
-        case "logit":
-            return PriorRows(Binomial(), fixed, y=a.copy(), trials=a + b)
-        case "log":
-            return PriorRows(Poisson(), fixed, y=a.copy(), trials=b.copy())
-        case "identity":
-            raise InputError(
-                f"Conditional means are defined for the logit and log links, not for the {model.family.name} family."
-            )
-        case _:
-            assert_never(model.family.link)
+    if model.family.link == Binomial.link:
+        return PriorRows(Binomial(), fixed, y=a.copy(), trials=a + b)
+    if model.family.link == Poisson.link:
+        return PriorRows(Poisson(), fixed, y=a.copy(), trials=b.copy())
+    raise InputError(
+        f"Conditional means are defined for the {Binomial.link.name} and {Poisson.link.name} links, "
+        f"not for the {model.family.full_name} family."
+    )
 
 
 def _design_row(model: Model, entry: ConditionalMean, number: int) -> Floats:
     """The standardised design at the entry's covariates, of shape (1, fixed effects)."""
     columns, subject = model.recipe.fixed, f"Conditional mean {number}"
-    nodes = [atom.node for column in columns.atoms for atom in column]
-    covariates = list(dict.fromkeys(name for node in nodes for name in node.variables()))
+    covariates = list(dict.fromkeys(name for node in columns.nodes for name in node.variables()))
     for name, value in entry.at.items():
         if name not in covariates:
             hint = did_you_mean(name, covariates) or f" They are: {', '.join(covariates) or 'none'}."

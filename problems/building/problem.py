@@ -21,3 +21,10 @@ class Problem:
     simulated: bool = False
     truth: Mapping[str, float] = field(default_factory=dict)  # of a simulation, by headline name
     credit: str = ""
+    link: str | None = None  # if it is not the family's own
+
+    @property
+    def outline(self) -> dict[str, str]:
+        """What stands for it in the configuration of a run, if it is no entry of the catalog."""
+        link = {} if self.link is None else {"link": self.link}
+        return {"name": self.name, "formula": self.formula, "family": self.family, **link}

@@ -1,4 +1,4 @@
-"""Building an ICAR term: matching the data's regions to a graph by label."""
+"""Building the term of a map: matching the data's regions to a graph by label."""
 
 import warnings
 from collections.abc import Sequence
@@ -7,20 +7,41 @@ import numpy as np
 
 from problems.arrays import Floats, Ints
 from problems.building.problem import Problem
+from problems.building.terms import Built, Site, build_terms
 from problems.design.recipe import LevelRecipe
 from problems.errors import InputError, InputWarning
-from problems.formula.specs import IcarSpec
+from problems.formula.specs import IcarSpec, Product
+from problems.formula.syntax import Node
 from problems.graphs.graph import Graph
 from problems.model import IcarTerm
-from problems.priors import VariancePrior
+from problems.priors import Priors, VariancePrior
 from problems.tables import Table
 
 
-def icar_term(
+@build_terms.register
+def _icar_term(spec: IcarSpec, site: Site) -> Built:
+    yield regions_of(spec, site.problem, site.table, site.prior)
+
+
+def component_intercepts(spec: IcarSpec, problem: Problem, table: Table) -> list[Product]:
+    """For `intercepts=true`: an indicator of each component that has data, but the largest. Islands get none."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # they are given when the term itself is built
+        term, _ = regions_of(spec, problem, table, Priors().variance)
+    with_data = [places for places in term.zero_sums.members if np.isin(term.codes, places).any()]
+    nodes = []
+    for places in sorted(with_data, key=len, reverse=True)[1:]:
+        labels = tuple(term.levels[place] for place in places)
+        name = f"component[{spec.region}={labels[0]}]"
+        nodes.append(Node("members", name, (Node("name", spec.region),), constants=labels))
+    return [(node,) for node in nodes]
+
+
+def regions_of(
     spec: IcarSpec, problem: Problem, table: Table, prior: VariancePrior
 ) -> tuple[IcarTerm, LevelRecipe]:
     """`table` holds the rows that are fitted. A region in the graph without such a row stays in the graph."""
-    name = f"icar({spec.region})"
+    name = f"{spec.call}({spec.region})"
     centroids = _centroids(problem, spec.region)
     graph = _graph(problem, centroids, name)
     in_data = table.factor(spec.region)[1]
@@ -37,7 +58,7 @@ def icar_term(
     recipe = LevelRecipe((spec.region,), [(label,) for label in levels])
     places = np.array([centroids.get(label, (np.nan, np.nan)) for label in levels]) if centroids else None
     component = _components(len(levels), graph.edges)
-    term = IcarTerm(name, prior, levels, recipe.codes(table), graph.edges, component, places)
+    term = IcarTerm(name, prior, spec.region, levels, recipe.codes(table), graph.edges, component, places)
     if len(term.islands):
         lonely = _some([levels[i] for i in term.islands], 20)
         warnings.warn(

@@ -24,10 +24,12 @@ def find_separation(model: Model) -> str | None:
         return None
     rises, falls = model.family.extremes(model.y[used], model.trials[used])
     design, names = model.fixed if used.all() else model.fixed[used], model.fixed_names
-    if (beliefs := model.conditional_means) is not None:
-        held = np.zeros(len(beliefs.y), dtype=bool)  # such rows have a maximum, so they can end a separation
+    if (prior_rows := model.conditional_means) is not None:
+        held = np.zeros(
+            len(prior_rows.y), dtype=bool
+        )  # such rows have a maximum, so they can end a separation
         if not _combination(
-            np.vstack([design, beliefs.fixed]), np.append(rises, held), np.append(falls, held)
+            np.vstack([design, prior_rows.fixed]), np.append(rises, held), np.append(falls, held)
         ):
             return None
     intercept = model.recipe.fixed.atoms[0] == ()

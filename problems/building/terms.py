@@ -1,33 +1,67 @@
-"""Building the grouping, spline and kriging terms of a formula from a table."""
+"""Building a formula's terms from a table: the way in for every kind, and the grouping terms and smooths."""
 
 from collections.abc import Iterator
+from functools import singledispatch
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from problems.arrays import Floats
 from problems.bases import (
     KERNELS,
     SPLINE_BASES,
+    cyclic_cubic,
     distances,
     radial_basis,
     space_filling_knots,
     straight_beyond,
 )
+from problems.building.problem import Problem
 from problems.design.atoms import atoms_of
 from problems.design.columns import design_columns
-from problems.design.recipe import LevelRecipe, SmoothRecipe, joint_factor
+from problems.design.recipe import LevelRecipe, SmoothRecipe, TermRecipe, joint_factor
 from problems.errors import InputError
 from problems.formula.expressions import evaluate
-from problems.formula.specs import GroupSpec, KrigeSpec, SplineSpec
+from problems.formula.specs import Formula, GroupSpec, KrigeSpec, Spec, SplineSpec
 from problems.limits import MAX_TERM_WIDTH, check_dense
-from problems.model import GroupTerm, SmoothTerm
+from problems.model import GroupTerm, SmoothTerm, Term
 from problems.priors import VariancePrior
 from problems.tables import Table
 
+_MOST_KNOTS = 35  # of a spline, by default
+_FEWEST_CYCLIC_KNOTS = 4
 
-def group_terms(
-    spec: GroupSpec, table: Table, prior: VariancePrior, centrable: bool
-) -> Iterator[tuple[GroupTerm, LevelRecipe]]:
+
+class Site(NamedTuple):
+    """What a term is built from."""
+
+    problem: Problem
+    formula: Formula
+    table: Table  # the rows that are fitted
+    prior: VariancePrior
+    fixed_count: int
+    built: list[Term]  # the terms so far
+    notes: list[str]  # for the user; a builder may add to them
+
+    def check_room(self, columns: int, name: str) -> None:
+        """Raises `InputError` if so many more dense columns would be too many."""
+        smooths = sum(term.size for term in self.built if not term.has_levels)
+        check_dense(len(self.table), self.fixed_count + smooths + columns, name)
+
+
+Built: TypeAlias = Iterator[tuple[Term, TermRecipe]]
+
+
+@singledispatch
+def build_terms(spec: Spec, site: Site) -> Built:
+    """The terms of one `Spec`, each with its recipe. Each kind registers its own function."""
+    raise TypeError(f"No function is registered to build a {type(spec).__name__}.")
+
+
+@build_terms.register
+def _group_terms(spec: GroupSpec, site: Site) -> Built:
     """One term for `|`; for `||`, one for each coefficient."""
+    table, prior, centrable = site.table, site.prior, site.problem.centrable
     factor = ":".join(spec.factors)
     codes, keys = joint_factor(table, spec.factors)
     levels = tuple(":".join(key) for key in keys)
@@ -53,7 +87,7 @@ def group_terms(
         yield term, LevelRecipe(spec.factors, keys, part)
 
 
-def _knot_count(asked: int | None, distinct: int, most: int, name: str) -> int:
+def knot_count(asked: int | None, distinct: int, most: int, name: str) -> int:
     count = asked or max(2, min(distinct // 4, most))
     if count > distinct - 2:
         remedy = f"Use k={distinct - 2} or fewer." if distinct > 3 else "Use a linear term or a factor."
@@ -63,39 +97,61 @@ def _knot_count(asked: int | None, distinct: int, most: int, name: str) -> int:
     return count
 
 
-def spline_terms(
-    spec: SplineSpec, table: Table, prior: VariancePrior, dense: int
-) -> Iterator[tuple[SmoothTerm, SmoothRecipe]]:
-    """One term; with a factor as `by`, one for each level. `dense` columns are in the model already."""
-    name = f"s({spec.covariate})"
+@build_terms.register
+def _spline_terms(spec: SplineSpec, site: Site) -> Built:
+    """One term; with a factor as `by`, one for each level."""
+    name, table = f"s({spec.covariate})", site.table
     x = evaluate(spec.covariate, table)
-    unique = np.unique(x)
-    count = _knot_count(spec.knots, len(unique), 35, name)
     multipliers = [None] if spec.by is None else atoms_of(spec.by, table)
-    check_dense(len(table), dense + count * len(multipliers), name)
-    centre, scale = x.mean(keepdims=True), float(x.std(ddof=1))
-    basis = SPLINE_BASES[spec.basis]((unique - centre) / scale, count)
+    if spec.period is None:
+        unique = np.unique(x)
+        count = knot_count(spec.knots, len(unique), _MOST_KNOTS, name)
+        site.check_room(count * len(multipliers), name)
+        centre, scale = x.mean(keepdims=True), float(x.std(ddof=1))
+        basis = SPLINE_BASES[spec.basis]((unique - centre) / scale, count)
+    else:
+        count = _cyclic_knot_count(spec.knots, x, spec.period, name)
+        site.check_room(count * len(multipliers), name)
+        centre, scale = (
+            np.zeros(1),
+            spec.period / np.sqrt(12),
+        )  # the sd of a point that is uniform on the cycle
+        basis = cyclic_cubic(spec.period / scale, count)
     for by in multipliers:
         weights = np.ones(len(x)) if by is None else by.values(table)
         by_scale = float(weights.std(ddof=1)) if len(np.unique(weights)) > 2 else 1.0
         seen = ((x[weights != 0] if weights.any() else x) - centre) / scale
-        continued = straight_beyond(basis, seen.min(), seen.max())
-        recipe = SmoothRecipe((spec.covariate,), centre, scale, continued, by, by_scale)
-        yield SmoothTerm(name if by is None else f"{name}:{by}", prior, recipe.matrix(table)), recipe
+        whole = basis if spec.period else straight_beyond(basis, seen.min(), seen.max())
+        recipe = SmoothRecipe(
+            (spec.covariate,), centre, scale, whole, by, by_scale, is_cyclic=bool(spec.period)
+        )
+        yield SmoothTerm(name if by is None else f"{name}:{by}", site.prior, recipe.matrix(table)), recipe
 
 
-def kriging_term(
-    spec: KrigeSpec, table: Table, prior: VariancePrior, dense: int
-) -> tuple[SmoothTerm, SmoothRecipe]:
+def _cyclic_knot_count(asked: int | None, x: Floats, period: float, name: str) -> int:
+    """By default a knot for each distinct point of the cycle, as a pattern over months can be rough."""
+    distinct = len(np.unique((x / period).round(9) % 1))
+    if distinct < _FEWEST_CYCLIC_KNOTS:
+        raise InputError(
+            f"With period={period:g}, the data of {name} fall on {distinct} of the cycle's points, and a cyclic "
+            f"spline needs {_FEWEST_CYCLIC_KNOTS}. Give the period in the covariate's units, or use a factor."
+        )
+    if asked is not None and not _FEWEST_CYCLIC_KNOTS <= asked <= distinct:
+        raise InputError(f"{name} is cyclic, so its k must be from {_FEWEST_CYCLIC_KNOTS} to {distinct:,}.")
+    return asked or min(distinct, _MOST_KNOTS)
+
+
+@build_terms.register
+def _kriging_term(spec: KrigeSpec, site: Site) -> Built:
     """Example 8. Both coordinates share one scale, so distances keep their meaning."""
-    name = "krige({},{})".format(*spec.coordinates)
+    name, table = "krige({},{})".format(*spec.coordinates), site.table
     points = np.column_stack([evaluate(node, table) for node in spec.coordinates])
     unique = np.unique(points, axis=0)
-    count = _knot_count(spec.knots, len(unique), 50, name)
-    check_dense(len(table), dense + count, name)
+    count = knot_count(spec.knots, len(unique), 50, name)
+    site.check_room(count, name)
     centre, scale = points.mean(axis=0), float(np.sqrt(points.var(axis=0, ddof=1).mean()))
     knots = space_filling_knots((unique - centre) / scale, count)
     reach = float(distances(knots, knots).max()) if spec.range is None else spec.range / scale
     basis = radial_basis(knots, KERNELS[spec.kernel], reach, spec.whiten)
     recipe = SmoothRecipe(spec.coordinates, centre, scale, basis)
-    return SmoothTerm(name, prior, recipe.matrix(table), is_surface=True), recipe
+    yield SmoothTerm(name, site.prior, recipe.matrix(table), "kriging"), recipe

@@ -14,9 +14,9 @@ import numpy as np
 import yaml
 
 from problems.building.problem import Problem
-from problems.catalog.simulators import GENERATORS, VALUES_BY_LINK, Simulation
+from problems.catalog.simulators import GENERATORS, Simulation
 from problems.errors import InputError, did_you_mean
-from problems.families import Family, family_named
+from problems.families import Family, Poisson, family_named
 from problems.graphs.files import naming_graph_options, read_graph
 from problems.graphs.graph import Graph
 from problems.priors import Priors, VariancePrior, variance_prior
@@ -26,7 +26,7 @@ from problems.tables import ReadOptions, Table, read_table
 _PACKAGED = "builtin:"
 _BESIDE_THE_KIND = ("name", "beta_sd", "terms", "conditional_means")
 _KEYS = (
-    *("name", "description", "credit", "data", "read", "formula", "family", "success"),
+    *("name", "description", "credit", "data", "read", "formula", "family", "link", "success"),
     *("graph", "graph_read", "coordinates", "cutoff", "simulated"),
     *("generator", "truth", "size", "scale", "seed", "kernel", "representation"),
 )
@@ -113,11 +113,13 @@ def describe_problem(
     representation = given.get("representation", "grouped")
     if representation not in ("grouped", "general"):
         raise InputError(f"Unknown representation {representation!r}. Choose from: grouped, general.")
+    family = family_named(given["family"], given.get("link"))
     return Problem(
         name=str(given.get("name") or Path(given.get("data", "simulated")).stem),
         table=table,
         formula=given["formula"],
-        family=family_named(given["family"]).name,
+        family=family.name,
+        link=None if family.full_name == family.name else family.link.name,
         graph=graph,
         coordinates=None if coordinates is None else (str(coordinates[0]), str(coordinates[1])),
         cutoff=_number(given["cutoff"], "cutoff", 0.0) if "cutoff" in given else None,
@@ -130,7 +132,11 @@ def describe_problem(
 
 
 def _simulate(given: Mapping[str, Any]) -> tuple[Table, dict[str, float]]:
-    name, family, seed = given["generator"], family_named(given["family"]), given.get("seed", 1)
+    name, family, seed = (
+        given["generator"],
+        family_named(given["family"], given.get("link")),
+        given.get("seed", 1),
+    )
     for key in ("truth", "size"):
         if not isinstance(given.get(key, {}), Mapping):
             raise InputError(f"problem.{key} must be a list of `key: value` lines.")
@@ -156,7 +162,10 @@ def _simulate(given: Mapping[str, Any]) -> tuple[Table, dict[str, float]]:
 def _true_value(key: str, value: Any, family: Family) -> float:
     """A number, or the family's entry in a mapping. A family with a dispersion may borrow another's."""
     if isinstance(value, Mapping):
-        names = [family.name, *[VALUES_BY_LINK[family.link]] * family.has_dispersion]
+        names = [
+            family.name,
+            *["poisson" if family.link == Poisson.link else "bernoulli"] * family.has_dispersion,
+        ]
         if not (found := [value[name] for name in names if name in value]):
             raise InputError(
                 f"This problem cannot be simulated as {family.name}. Choose from: {', '.join(value)}."

@@ -8,13 +8,12 @@ import numpy as np
 
 from problems.arrays import Floats, Ints
 from problems.errors import InputError
-from problems.families import DispersedFamily, Family, Link
+from problems.families import DispersedFamily, Family
 from problems.graphs.graph import Graph
 from problems.limits import check_memory
 from problems.predict.curves import QUARTILES
 
-# Whose true values a family with a dispersion takes, where a problem gives it none, and its default dispersion.
-VALUES_BY_LINK: dict[Link, str] = {"logit": "bernoulli", "log": "poisson", "identity": "bernoulli"}
+# Where a problem gives no true dispersion.
 _DISPERSIONS = {"sigma": 1.0, "shape": 4.0}
 
 

@@ -1,7 +1,7 @@
 """A normal approximation to the posterior, from which partial centering and the Laplace metric are learnt.
 
 It is Laplace's approximation, with the likelihood expanded as `problems.density.expansion` describes. Each round
-makes one scoring step for the covariances and one for the family's dispersion, with a Newton step for the
+makes one scoring step for the terms' hyperparameters and one for the family's dispersion, with a Newton step for the
 coefficients after each. Nothing is random. A poor or unsettled approximation can slow a sampler, but never changes
 its posterior.
 """
@@ -14,7 +14,8 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.density import expansion, scoring
-from problems.density.blocks import Block
+from problems.density.blocks import Block, ColouredBlock, ContrastBlock
+from problems.density.hyperparameters import OwnFit, fit_own
 from problems.density.precision import Design, Precision
 from problems.density.scoring import Covariance, Dispersion
 from problems.families import Poisson
@@ -26,7 +27,6 @@ from problems.model.prior_rows import PriorRows
 _AVERAGED_ROUNDS, _AVERAGED_STEP = 20, 0.1
 _MATCHED_ROUNDS, _MATCHED_STEP = 60, 0.04
 _FEWEST_ROUNDS = 3
-_LONGEST_ETA_STEP = {"logit": 3.0, "log": 3.0, "identity": np.inf}  # within which an expansion is trusted
 
 
 class Approximation(NamedTuple):
@@ -37,6 +37,8 @@ class Approximation(NamedTuple):
     covariances: list[Covariance]  # near the mode of their marginal posterior
     dispersion: Dispersion | None  # likewise, if the family has one
     scale_information: float  # see `problems.density.expansion`
+    own: dict[int, Floats]  # by the index of each term that has hyperparameters: their free coordinates
+    own_fits: dict[int, OwnFit]  # likewise
 
 
 def approximate(model: Model, blocks: tuple[Block, ...]) -> Approximation:
@@ -64,6 +66,8 @@ def approximate(model: Model, blocks: tuple[Block, ...]) -> Approximation:
         covariances=fit.covariances,
         dispersion=fit.dispersion(),
         scale_information=expansion.scale_information(fit.model, fit.expansion.eta, fit.spread),
+        own=fit.own,
+        own_fits=fit.own_fits,
     )
 
 
@@ -74,8 +78,8 @@ class _Fit:
         model: Its family has the present dispersion.
         expansion: Of the responses' likelihood, written about the mean of eta.
         spread: The sd of eta, given the fixed effects and smooths.
-        beliefs: The rows of a conditional means prior, or no rows.
-        belief_expansion: Of their log density, written about their own eta at the mean.
+        prior_rows: The rows of a conditional means prior, or no rows.
+        prior_row_expansion: Of their log density, written about their own eta at the mean.
     """
 
     def __init__(self, model: Model, blocks: tuple[Block, ...]) -> None:
@@ -85,11 +89,16 @@ class _Fit:
             scoring.first_covariance(form, term.width)
             for form, term in zip(self.forms, model.terms, strict=True)
         ]
+        counts = {index: len(term.hyperparameters) for index, term in enumerate(model.terms)}
+        self.own: dict[int, Floats] = {index: np.zeros(count) for index, count in counts.items() if count}
+        self.own_fits: dict[int, OwnFit] = {}
         self.dispersion_form = None if model.dispersion_prior is None else model.dispersion_prior.form(1)
         if self.dispersion_form is not None:
             self._set_dispersion(scoring.first_covariance(self.dispersion_form, 1))
-        self.beliefs = model.conditional_means or PriorRows(Poisson(), model.fixed[:0], *np.empty((2, 0)))
-        self.belief_expansion = expansion.empirical(self.beliefs).about(np.zeros(len(self.beliefs.y)))
+        self.prior_rows = model.conditional_means or PriorRows(Poisson(), model.fixed[:0], *np.empty((2, 0)))
+        self.prior_row_expansion = expansion.empirical(self.prior_rows).about(
+            np.zeros(len(self.prior_rows.y))
+        )
         self.mean = np.zeros((self.design.count, 1))
         self._move_coefficients(expansion.empirical(self.model).about(model.offset), longest=np.inf)
 
@@ -99,7 +108,7 @@ class _Fit:
         The dispersion waits for the coefficients to follow the covariances. If it moved with them, both would take
         up the same unexplained variance.
         """
-        longest = _LONGEST_ETA_STEP[self.model.family.link]
+        longest = self.model.family.link.trusted_step
         lengths = [self._move_covariance(index) for index in range(len(self.covariances))]
         lengths.append(self._move_coefficients(expand(), longest))
         if (dispersion := self.dispersion()) and self.dispersion_form:
@@ -123,28 +132,45 @@ class _Fit:
     def _move_covariance(self, index: int) -> float:
         block, old = self.design.blocks[index], self.covariances[index]
         mean = self.design.by_level(self.mean, index)[..., 0]
-        step, length = scoring.covariance_step(block, mean, self.variances[index], old)
+        if index in self.own:
+            step, length = self._move_own(index, mean)
+        else:
+            step, length = scoring.covariance_step(block, mean, self.variances[index], old)
         self.covariances[index] = scoring.covariance_at(old.free + step, block.term.width, self.forms[index])
         return length
 
+    def _move_own(self, index: int, mean: Floats) -> tuple[Floats, float]:
+        """Step in a term's hyperparameters, with its effects held. Returns the step for its sd, and the length."""
+        blocks = list(self.design.blocks)
+        old = blocks[index]
+        assert isinstance(old, ContrastBlock | ColouredBlock)
+        free = np.append(self.covariances[index].free, self.own[index])
+        self.own_fits[index] = fit_own(old, mean, self.expansion, free)
+        step, length = self.own_fits[index].step()
+        self.own[index] = self.own[index] + step[1:]
+        blocks[index] = new = old.at(old.term.own_at(self.own[index]))
+        mean[:] = new.from_effects(old.to_effects(mean))
+        self.design = Design(self.model, tuple(blocks))
+        return step[:1], length
+
     def _move_coefficients(self, expanded: expansion.Expansion, longest: float) -> float:
         """A Newton step that moves no row's eta by more than `longest`. Returns its root mean square."""
-        design, rows, believed = self.design, self.beliefs.fixed, self.belief_expansion
-        beta_precision = np.eye(design.fixed_count) / self.model.beta_sd**2 + rows.T * believed.weights @ rows
+        design, rows, of_prior = self.design, self.prior_rows.fixed, self.prior_row_expansion
+        beta_precision = np.eye(design.fixed_count) / self.model.beta_sd**2 + rows.T * of_prior.weights @ rows
         factors = [each.factor for each in self.covariances]
         self.precision = Precision(design, expanded.weights, factors, beta_precision)
 
         slope = design.pull_back(expanded.score[:, None]) - self.precision.prior_times(self.mean)
-        belief_columns = rows @ design.to_beta
-        # `prior_times` has the beliefs' quadratic part about zero, so their score is taken there too.
-        slope[design.dense, 0] += believed.about(np.zeros(len(rows))).score @ belief_columns
+        prior_row_columns = rows @ design.to_beta
+        # `prior_times` has those rows' quadratic part about zero, so their score is taken there too.
+        slope[design.dense, 0] += of_prior.about(np.zeros(len(rows))).score @ prior_row_columns
         step = self.precision.solve(slope)
-        moves, belief_moves = design.predict(step)[:, 0], belief_columns @ step[design.dense, 0]
-        share = 1 / max(1.0, np.abs(np.append(moves, belief_moves)).max() / longest)
+        moves, prior_row_moves = design.predict(step)[:, 0], prior_row_columns @ step[design.dense, 0]
+        share = 1 / max(1.0, np.abs(np.append(moves, prior_row_moves)).max() / longest)
 
         self.mean += share * step
         self.expansion = expanded.about(expanded.eta + share * moves)
-        self.belief_expansion = expansion.at_point(self.beliefs, believed.eta + share * belief_moves)
+        self.prior_row_expansion = expansion.at_point(self.prior_rows, of_prior.eta + share * prior_row_moves)
         self.variances, row_variances = self.precision.variances()
         self.spread = np.sqrt(np.maximum(row_variances, 0))
         return float(np.sqrt(abs((step * slope).mean())))

@@ -4,42 +4,21 @@ A block's coefficients x have shape (size, width). They are the term's effects, 
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias, assert_never
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from problems.arrays import AnyArray, Floats, Ints
-from problems.model import GroupTerm, IcarTerm, SmoothTerm, Term
+from problems.arrays import AnyArray, Floats, Ints, add_by_code, take, times
+from problems.model import ContrastTerm, GroupTerm, Own, SmoothTerm, Term
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array  # slow to import, and a fit may not need it
 
 # Above this many regions, a dense eigenbasis costs more in each gradient than it saves in gradients.
 DENSE_ICAR_LIMIT = 1_000
-
-
-def times(matrix: Floats, vector: AnyArray, xp: Any = np) -> AnyArray:
-    """`matrix @ vector`. JAX then stores the transpose, whose long rows suit the product and its gradient."""
-    return xp.matmul(vector, matrix.T)
-
-
-def take(values: AnyArray, codes: Ints) -> AnyArray:
-    """`values[..., codes]`, at no cost where each row has its own level, as merged rows often do."""
-    in_order = len(codes) == values.shape[-1] and np.array_equal(codes, np.arange(len(codes)))
-    return values if in_order else values[..., codes]
-
-
-def add_by_code(codes: Ints, values: AnyArray, size: int, xp: Any = np) -> AnyArray:
-    """Sum the rows of `values`, of shape (..., n, width), that share a code."""
-    if xp is not np:
-        return xp.zeros((*values.shape[:-2], size, values.shape[-1])).at[..., codes, :].add(values)
-    if values.ndim == 2 and values.size:
-        return np.column_stack([np.bincount(codes, column, size) for column in values.T])
-    total = np.zeros((*values.shape[:-2], size, values.shape[-1]))
-    np.add.at(np.moveaxis(total, -2, 0), codes, np.moveaxis(values, -2, 0))
-    return total
 
 
 class _Block(ABC):
@@ -69,6 +48,10 @@ class _Block(ABC):
     @abstractmethod
     def from_effects(self, effects: Floats) -> Floats:
         """The inverse of `to_effects`."""
+
+    def at(self, own: Own) -> Self:
+        """The block at these values of its term's hyperparameters."""
+        return self
 
     def penalty(self, white: AnyArray, xp: Any = np) -> AnyArray:
         """Minus twice the log prior of coefficients with unit scale."""
@@ -174,122 +157,124 @@ class SmoothBlock(_Block):
 
 
 @dataclass(frozen=True, eq=False)
-class EigenIcarBlock(_Block):
-    """An ICAR term in its eigenbasis: u = term.eigenbasis @ x, which meets the constraints exactly."""
+class _DependentBlock(_Block):
+    """A term whose effects depend on each other. Its coefficients meet the term's constraints whatever they are."""
 
-    term: IcarTerm
+    term: ContrastTerm
+    own: Own = ()
 
     @property
     def size(self) -> int:
         return self.term.rank
 
-    def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
-        return take(times(self.term.eigenbasis, x[:, 0], xp), self.term.codes)
+    def at(self, own: Own) -> Self:
+        return replace(self, own=own) if own else self
 
     def pull_back(self, residual: Floats) -> Floats:
-        return (np.bincount(self.term.codes, residual, self.term.size) @ self.term.eigenbasis)[:, None]
+        return self.from_pull((self.term.transposed_design @ residual)[:, None])
 
-    def design(self) -> "csr_array":
-        return self.term.design() @ _sparse(self.term.eigenbasis)
-
-    def factorise(self) -> None:
-        _ = self.term.eigenbasis
-
-    def to_effects(self, x: Floats) -> Floats:
-        return (x[..., 0] @ self.term.eigenbasis.T)[..., None]
-
-    def from_effects(self, effects: Floats) -> Floats:
-        basis = self.term.eigenbasis
-        return (effects[..., 0] @ basis / (basis**2).sum(axis=0))[..., None]
+    @abstractmethod
+    def from_pull(self, pull: Floats) -> Floats:
+        """The transpose of `to_effects`."""
 
 
 @dataclass(frozen=True, eq=False)
-class SparseIcarBlock(_Block):
-    """An ICAR term on many regions: u = H x, where H's orthonormal columns sum to zero in each component.
-
-    x sits at the `free` regions, with zero at each component's first region. A Householder reflection then
-    takes `weight` times the component's total from each region.
-    """
-
-    term: IcarTerm
-
-    @property
-    def size(self) -> int:
-        return self.term.rank
-
-    @cached_property
-    def free(self) -> Ints:
-        _, first, counts = np.unique(self.term.component, return_index=True, return_counts=True)
-        return np.setdiff1d(np.arange(self.term.size), first[counts > 1])
-
-    @cached_property
-    def weight(self) -> Floats:
-        count = np.bincount(self.term.component)[self.term.component]
-        weight = 1 / np.sqrt(count)
-        weight[self.free] = ((count > 1) / (count + np.sqrt(count)))[self.free]
-        return weight
-
-    def _totals(self, values: AnyArray, xp: Any = np) -> AnyArray:
-        component = self.term.component
-        if not component.any():
-            return values.sum(axis=-2, keepdims=True)
-        return add_by_code(component, values, int(component.max()) + 1, xp)[..., component, :]
-
-    def to_effects(self, x: AnyArray, xp: Any = np) -> AnyArray:
-        source = np.full(self.term.size, self.size)
-        source[self.free] = np.arange(self.size)
-        padded = xp.concatenate([x, xp.zeros_like(x[..., :1, :])], axis=-2)[..., source, :]
-        return padded - self.weight[:, None] * self._totals(padded, xp)
-
-    def from_effects(self, effects: Floats) -> Floats:
-        return (effects - self._totals(self.weight[:, None] * effects))[..., self.free, :]
+class ColouredBlock(_DependentBlock):
+    """u = E x, where E is the term's map from standard normals: for an ICAR term, its eigenbasis."""
 
     def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
-        return take(self.to_effects(x, xp)[:, 0], self.term.codes)
+        return self.term.rows_from(self.term.from_white(x[:, 0], self.own, xp), xp)
 
-    def pull_back(self, residual: Floats) -> Floats:
-        return self.from_effects(add_by_code(self.term.codes, residual[:, None], self.term.size))
+    def from_pull(self, pull: Floats) -> Floats:
+        return _by_column(self.term.from_white_transposed, pull, self.own)
 
     def design(self) -> "csr_array":
+        if self.term.is_independent:
+            return self.term.design()
+        return self.term.design() @ _sparse(self.to_effects(np.eye(self.size)))
+
+    def factorise(self) -> None:
+        self.to_effects(np.zeros((self.size, 1)))
+
+    def to_effects(self, x: Floats) -> Floats:
+        return _by_column(self.term.from_white, x, self.own)
+
+    def from_effects(self, effects: Floats) -> Floats:
+        return _by_column(self.term.to_white, effects, self.own)
+
+
+@dataclass(frozen=True, eq=False)
+class ContrastBlock(_DependentBlock):
+    """u = H x, with the H of the term's `ZeroSums`. So x has the term's own prior, which is sparse in u."""
+
+    def to_effects(self, x: AnyArray, xp: Any = np) -> AnyArray:
+        return self.term.zero_sums.expand(x, xp)
+
+    def from_effects(self, effects: Floats) -> Floats:
+        return self.term.zero_sums.reduce(effects)
+
+    def from_pull(self, pull: Floats) -> Floats:
+        return self.from_effects(pull)
+
+    def predict(self, x: AnyArray, xp: Any = np) -> AnyArray:
+        return self.term.rows_from(self.to_effects(x, xp)[:, 0], xp)
+
+    def design(self) -> "csr_array":
+        if self.size == self.term.size:
+            return self.term.design()
         return self.term.design() @ _sparse(self.to_effects(np.eye(self.size)))
 
     def structure(self) -> "csr_array":
+        if self.size == self.term.size:
+            return self._structure
         return _sparse(self.penalty_gradient(np.eye(self.size)))
 
     @cached_property
+    def _structure(self) -> "csr_array":
+        return self.term.structure(self.own)
+
+    @cached_property
     def prior_diagonal(self) -> Floats:
-        return self.term.structure().diagonal()[self.free]
+        return self._structure.diagonal()[self.term.zero_sums.free]
 
     def usable_weights(self, weights: Floats) -> Floats:
         """Neighbours share their weight, or a change of sd would pull them apart."""
         return np.full(weights.shape, weights.mean())
 
     def penalty(self, white: AnyArray, xp: Any = np) -> AnyArray:
-        """Equation 4."""
-        u, (a, b) = self.to_effects(white, xp)[:, 0], self.term.edges.T
-        return ((u[a] - u[b]) ** 2).sum() + (u[self.term.islands] ** 2).sum()
+        """For an ICAR term, equation 4."""
+        contrasts = self.term.contrasts(self.to_effects(white, xp)[:, 0], self.own, xp)
+        return (contrasts**2).sum() - self.term.log_det(self.own, xp)
 
     def penalty_gradient(self, white: Floats) -> Floats:
-        u, (a, b) = self.to_effects(white), self.term.edges.T
-        pull = add_by_code(a, u[a] - u[b], len(u)) - add_by_code(b, u[a] - u[b], len(u))
-        pull[self.term.islands] = u[self.term.islands]
-        return self.from_effects(pull)
+        return self.from_pull(self._structure @ self.to_effects(white))
 
 
-Block: TypeAlias = GroupBlock | SmoothBlock | EigenIcarBlock | SparseIcarBlock
+def _by_column(change: Callable[[Floats, Own], Floats], x: Floats, own: Own) -> Floats:
+    """One of a term's maps of flat effects, on x of shape (..., rows, 1) or (rows, columns)."""
+    return change(x[..., 0], own)[..., None] if x.shape[-1] == 1 else change(x.T, own).T
 
 
-def plain_block(term: Term, fixed: Floats, orthogonalise: bool) -> Block:
-    """A term's block when it is not hierarchically centred. `fixed` holds the fixed effects' columns."""
-    match term:
-        case GroupTerm():
-            return GroupBlock(term)
-        case SmoothTerm():
-            return smooth_block(term, fixed, orthogonalise)
-        case IcarTerm():
-            return EigenIcarBlock(term) if term.size <= DENSE_ICAR_LIMIT else SparseIcarBlock(term)
-        case _:
-            assert_never(term)
+Block: TypeAlias = GroupBlock | SmoothBlock | ColouredBlock | ContrastBlock
+
+
+def plain_block(term: Term, fixed: Floats, orthogonalise: bool, coloured: bool = False) -> Block:
+    """A term's block when it is not hierarchically centred. `fixed` holds the fixed effects' columns.
+
+    `coloured` asks for coefficients that are free of the term's hyperparameters a priori, where that is affordable.
+    """
+    if isinstance(term, GroupTerm):
+        return GroupBlock(term)
+    if isinstance(term, SmoothTerm):
+        return smooth_block(term, fixed, orthogonalise)
+    assert isinstance(term, ContrastTerm)
+    own = term.own_at(np.zeros(len(term.hyperparameters)))
+    is_wanted = coloured or not term.hyperparameters
+    return (
+        ColouredBlock(term, own)
+        if is_wanted and term.dense_size <= DENSE_ICAR_LIMIT
+        else ContrastBlock(term, own)
+    )
 
 
 def smooth_block(term: SmoothTerm, fixed: Floats, orthogonalise: bool) -> SmoothBlock:

@@ -1,12 +1,11 @@
 """Which grouping terms hierarchical centering (section 2.3) applies to, and on what."""
 
 from dataclasses import replace
-from typing import assert_never
 
 import numpy as np
 
 from problems.density.blocks import GroupBlock
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm
+from problems.model import GroupTerm, Model
 
 DENSITY_CENTERINGS = ("none", "hierarchical", "noncentered", "partial")  # each is one set of coordinates
 CENTERINGS = (*DENSITY_CENTERINGS, "interweaved")
@@ -14,16 +13,7 @@ CENTERINGS = (*DENSITY_CENTERINGS, "interweaved")
 
 def grouping_terms(model: Model) -> dict[int, GroupTerm]:
     """The terms of random intercepts and slopes, by their index in the model."""
-    found = {}
-    for index, term in enumerate(model.terms):
-        match term:
-            case GroupTerm():
-                found[index] = term
-            case SmoothTerm() | IcarTerm():
-                pass
-            case _:
-                assert_never(term)
-    return found
+    return {index: term for index, term in enumerate(model.terms) if isinstance(term, GroupTerm)}
 
 
 def hierarchical_blocks(model: Model) -> dict[int, GroupBlock]:

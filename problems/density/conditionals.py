@@ -58,11 +58,12 @@ class Conditionals:
 
     Args:
         posterior: A job's `posterior`, in any centering.
-        position: Of shape (posterior.size,). Only its sds and correlations are read.
+        position: Of shape (posterior.size,). Its coefficients are not read.
 
     Attributes:
         design: C, a sparse matrix of shape (rows, coefficients).
-        precision: V^-1, a sparse matrix of shape (coefficients, coefficients).
+        precision: V^-1, a sparse matrix of shape (coefficients, coefficients). Both are full in the columns of a
+            constrained term, such as a map. `LatentGaussian` has them sparse, with the constraints beside them.
     """
 
     def __init__(self, posterior: Posterior, position: Floats) -> None:
@@ -73,8 +74,9 @@ class Conditionals:
         design = sparse.csr_array(posterior.fixed) @ moved
         precision = sparse.csr_array(identity.shape)
         values: dict[int, sparse.csr_array] = {}
+        blocks = posterior.blocks_at(position)
         for index in posterior.outer_first:
-            block, stored = posterior.blocks[index], identity[posterior.coefficient_slices[index]]
+            block, stored = blocks[index], identity[posterior.coefficient_slices[index]]
             factor = posterior.cholesky_factor(position, index)
             values[index], white = posterior.scalings[index].matrices(stored, factor, moved, values)
             structure = sparse.kron(block.structure(), sparse.eye_array(len(factor)), format="csr")
@@ -102,12 +104,12 @@ class Conditionals:
         precision = float(weights[others == index].sum())
         mean = float(nu[index] - weights @ nu[others] / precision) if precision else 0.0
         rest = eta[rows] - column * nu[index]
-        family, beliefs = self.posterior.family_at(position), self._beliefs(index, nu)
+        family, beliefs = self.posterior.family_at(position), self._conditional_means(index, nu)
         return Conditional(
             family, rows, column, rest, model.y[rows], model.trials[rows], mean, precision, beliefs
         )
 
-    def _beliefs(self, index: int, nu: Floats) -> Conditional | None:
+    def _conditional_means(self, index: int, nu: Floats) -> Conditional | None:
         if (prior := self.posterior.model.conditional_means) is None:
             return None
         moved, weights = _column(self._to_beta, index)

@@ -63,7 +63,7 @@ def averaged(model: Model, eta: Floats, spread: Floats) -> Expansion:
     return Expansion(
         eta=eta,
         score=shares @ model.family.score(model.y, model.trials, points),
-        weights=shares @ model.family.information(model.y, model.trials, points),
+        weights=shares @ model.family.working_weights(model.y, model.trials, points),
     )
 
 
@@ -93,5 +93,5 @@ def scale_information(model: Model, eta: Floats, spread: Floats) -> float:
     """The responses' expected information on the log of a factor that multiplies all coefficients."""
     nodes, shares = _FINE_RULE if np.any(spread > WIDE) else COARSE_RULE
     points = eta + nodes * spread
-    information = model.family.information(model.y, model.trials, points)
+    information = model.family.working_weights(model.y, model.trials, points)
     return float((shares @ (information * (points - model.offset) ** 2)).sum())

@@ -11,16 +11,11 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from problems.arrays import AnyArray, Floats, Ints
-from problems.density.blocks import (
-    Block,
-    EigenIcarBlock,
-    GroupBlock,
-    SmoothBlock,
-    SparseIcarBlock,
-    add_by_code,
-)
+from problems.arrays import AnyArray, Floats, Ints, add_by_code
+from problems.density.blocks import Block, ColouredBlock, ContrastBlock, GroupBlock, SmoothBlock
 from problems.density.scalings import Outer
+
+_PROBES = 128
 
 
 class Levels(NamedTuple):
@@ -118,51 +113,76 @@ class GroupNest(Nest):
         return each, rows
 
 
-class EigenIcarNest(Nest):
-    """An ICAR term in its eigenbasis, whose coefficients are taken to be independent."""
+class _DiagonalNest(Nest):
+    """One term whose effects depend on each other. Each coefficient is taken given the rest."""
 
-    def __init__(self, index: int, block: EigenIcarBlock) -> None:
+    def __init__(self, index: int, block: ColouredBlock | ContrastBlock) -> None:
         super().__init__({index: block})
-        self.index, self.term, self.squares = index, block.term, block.term.eigenbasis**2
-
-    def predict(self, index: int, x: Floats) -> Floats:
-        return super().predict(index, self.term.eigenbasis @ x)
-
-    def pull_back(self, index: int, residuals: Floats) -> Floats:
-        return self.term.eigenbasis.T @ super().pull_back(index, residuals)
-
-    def eliminate(self, weights: Floats, inverses: list[Floats]) -> dict[int, Levels]:
-        information = (np.bincount(self.term.codes, weights, self.term.size) @ self.squares)[:, None, None]
-        variance = 1 / (information + inverses[self.index])
-        return {self.index: Levels(information=information, variance=variance, outer=())}
-
-    def variances(self, levels: dict[int, Levels]) -> tuple[dict[int, Floats], Floats]:
-        variance = levels[self.index].variance
-        return {self.index: variance}, (self.squares @ variance[:, 0, 0])[self.term.codes]
-
-
-class SparseIcarNest(Nest):
-    """An ICAR term on many regions, each of which is taken given its neighbours."""
-
-    def __init__(self, index: int, block: SparseIcarBlock) -> None:
-        super().__init__({index: block})
-        self.index, self.block, self.term = index, block, block.term
+        self.index, self.block, self._squares = index, block, block.term.design().power(2)
 
     def predict(self, index: int, x: Floats) -> Floats:
         return super().predict(index, self.block.to_effects(x))
 
     def pull_back(self, index: int, residuals: Floats) -> Floats:
-        return self.block.from_effects(super().pull_back(index, residuals))
+        return self.block.from_pull(super().pull_back(index, residuals))
 
     def eliminate(self, weights: Floats, inverses: list[Floats]) -> dict[int, Levels]:
-        information = totals_by_code(self.term.codes, weights, self.term.size)[self.block.free, None, None]
+        information = self._on_coefficients(weights @ self._squares)[:, None, None]
         variance = 1 / (information + self.block.prior_diagonal[:, None, None] * inverses[self.index])
         return {self.index: Levels(information=information, variance=variance, outer=())}
 
     def variances(self, levels: dict[int, Levels]) -> tuple[dict[int, Floats], Floats]:
-        variance, regions = levels[self.index].variance, np.zeros(self.term.size)
-        regions[self.block.free] = variance[:, 0, 0]
-        return {self.index: variance}, regions[self.term.codes]
+        variance = levels[self.index].variance
+        return {self.index: variance}, self._squares @ self._of_effects(variance[:, 0, 0])
+
+    @abstractmethod
+    def _on_coefficients(self, information: Floats) -> Floats:
+        """From the information on each effect to that on each coefficient."""
+
+    @abstractmethod
+    def _of_effects(self, variances: Floats) -> Floats:
+        """From the variance of each coefficient to that of each effect."""
+
+
+class ColouredNest(_DiagonalNest):
+    """With u = E x, both need the squares of E's entries. For a large term, random signs estimate their sums."""
+
+    @cached_property
+    def _map_squares(self) -> Floats:
+        return self.block.to_effects(np.eye(self.block.size)) ** 2
+
+    def _on_coefficients(self, information: Floats) -> Floats:
+        if self._is_small:
+            return information @ self._map_squares
+        return (self.block.from_pull(_probes(information)) ** 2).mean(axis=1)
+
+    def _of_effects(self, variances: Floats) -> Floats:
+        if self._is_small:
+            return self._map_squares @ variances
+        return (self.block.to_effects(_probes(variances)) ** 2).mean(axis=1)
+
+    @property
+    def _is_small(self) -> bool:
+        return bool(self.block.term.dense_size) or self.block.size <= _PROBES
+
+
+def _probes(variances: Floats) -> Floats:
+    """Columns of independent numbers with these variances. The seed is fixed, so nothing is random."""
+    return np.sqrt(variances)[:, None] * np.random.default_rng(0).choice(
+        [-1.0, 1.0], (len(variances), _PROBES)
+    )
+
+
+class ContrastNest(_DiagonalNest):
+    """A coefficient is nearly the effect in whose place it sits."""
+
+    def _on_coefficients(self, information: Floats) -> Floats:
+        return information[self.block.term.zero_sums.free]
+
+    def _of_effects(self, variances: Floats) -> Floats:
+        effects = np.zeros(self.block.term.size)
+        effects[self.block.term.zero_sums.free] = variances
+        return effects
 
 
 def nests_and_smooths(blocks: tuple[Block, ...]) -> tuple[list[Nest], dict[int, SmoothBlock]]:
@@ -179,10 +199,10 @@ def nests_and_smooths(blocks: tuple[Block, ...]) -> tuple[list[Nest], dict[int, 
                         break
                 else:
                     groups.append({index: block})
-            case EigenIcarBlock():
-                nests.append(EigenIcarNest(index, block))
-            case SparseIcarBlock():
-                nests.append(SparseIcarNest(index, block))
+            case ColouredBlock():
+                nests.append(ColouredNest(index, block))
+            case ContrastBlock():
+                nests.append(ContrastNest(index, block))
             case SmoothBlock():
                 smooths[index] = block
             case _:

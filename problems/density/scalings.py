@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from problems.arrays import AnyArray, Floats, Ints
-from problems.density.blocks import add_by_code, take, times
+from problems.arrays import AnyArray, Floats, Ints, add_by_code, take, times
 from problems.density.covariance import inverse_factor
 
 if TYPE_CHECKING:
@@ -154,7 +153,7 @@ class Partial(_Scaling):
 
         -block.penalty(e) / 2 - sum(weights[j, k] * log(L[k, k]) for all j and k),
 
-    and the penalty is sum(e ** 2) for all blocks but `SparseIcarBlock`. With one coefficient a level this is
+    and the penalty is sum(e ** 2) for all blocks but `ContrastBlock`. With one coefficient a level this is
     z_j ~ N(m_j, sd ** w_j) and u_j = sd ** (1 - w_j) * (z_j - m_j). The coefficients enter the linear
     predictor as they do without centering, beside all the fixed effects.
 

@@ -12,9 +12,9 @@ from problems.families import DispersedFamily
 from problems.model import Model
 from problems.priors import PriorForm
 
-_LONGEST_COVARIANCE_STEP = 0.7
+LONGEST_COVARIANCE_STEP = 0.7
 _LONGEST_DISPERSION_STEP = 1.5
-_LEAST_INFORMATION = 0.5  # on a covariance's coordinate, so that a flat direction has a finite scale
+LEAST_INFORMATION = 0.5  # on a covariance's coordinate, so that a flat direction has a finite scale
 _FIRST_SD = 0.5
 _DIFFERENCE = 1e-4  # in the log of the dispersion sd
 
@@ -26,7 +26,7 @@ class Covariance(NamedTuple):
     factor: Floats  # L, the lower Cholesky factor
     changes: Floats  # (free, width, width): the derivatives of the covariance, as L^-1 dSigma L^-T
     prior_slope: Floats  # (free,): of the log prior
-    prior_information: Floats  # (free,): minus its second derivatives, but at least _LEAST_INFORMATION
+    prior_information: Floats  # (free,): minus its second derivatives, but at least LEAST_INFORMATION
 
 
 class Dispersion(NamedTuple):
@@ -58,7 +58,7 @@ def covariance_at(free: Floats, width: int, form: PriorForm) -> Covariance:
         factor=factors[0],
         changes=relative + relative.mT,
         prior_slope=(priors[up] - priors[down]) / (2 * step),
-        prior_information=np.maximum(curvature, _LEAST_INFORMATION),
+        prior_information=np.maximum(curvature, LEAST_INFORMATION),
     )
 
 
@@ -79,7 +79,7 @@ def covariance_step(block: Block, mean: Floats, variance: Floats, at: Covariance
     pairs = (removed.T @ removed).reshape((width,) * 4).swapaxes(1, 2).reshape(width**2, -1)
     information = changes @ pairs @ changes.T / 2 + np.diag(at.prior_information)
     step = np.linalg.solve(information, slope)
-    shortening = _LONGEST_COVARIANCE_STEP / max(np.abs(step).max(), _LONGEST_COVARIANCE_STEP)
+    shortening = LONGEST_COVARIANCE_STEP / max(np.abs(step).max(), LONGEST_COVARIANCE_STEP)
     return shortening * step, float(np.sqrt(abs(step @ slope)))
 
 

@@ -1,12 +1,9 @@
 """Parameter values that do not come from a sampler: overdispersed starts, and draws from the prior."""
 
-from typing import assert_never
-
 import numpy as np
 
 from problems.arrays import Floats
-from problems.density.blocks import SparseIcarBlock
-from problems.model import GroupTerm, IcarTerm, Model, Parameters, SmoothTerm, Term, split_covariances
+from problems.model import Model, Parameters, split_covariances
 from problems.priors import VariancePrior
 
 
@@ -23,28 +20,15 @@ def overdispersed_start(model: Model, rng: np.random.Generator) -> Parameters:
         correlation = np.outer(direction, direction)
         np.fill_diagonal(correlation, 1.0)
         covariances.append(correlation * np.outer(sd, sd))
-        u = rng.standard_normal((term.size, term.width)) * sd
-        u = _constrained_start(term, u)
+        u = term.as_start(rng.standard_normal((term.size, term.width)) * sd)
         effects.append(u / max(1.0, np.abs(term.predict(u)).max() / 3))
     dispersion_sd = None if model.dispersion_prior is None else _start_sds(model.dispersion_prior, 1, rng)
-    return Parameters(beta, *split_covariances(covariances, (), dispersion_sd), tuple(effects))
+    own = [term.own_at(rng.uniform(-2, 2, len(term.hyperparameters))) for term in model.terms]
+    return Parameters(beta, *split_covariances(covariances, (), dispersion_sd, own), tuple(effects))
 
 
 def _start_sds(prior: VariancePrior, width: int, rng: np.random.Generator) -> Floats:
     return np.exp(rng.uniform(-1.5, 0.5, width)) * min(1.0, prior.form(width).upper / 2)
-
-
-def _constrained_start(term: Term, effects: Floats) -> Floats:
-    """Independent effects, moved to where the term's prior has mass."""
-    match term:
-        case GroupTerm() | SmoothTerm():
-            return effects
-        case IcarTerm():
-            block = SparseIcarBlock(term)
-            summing_to_zero = block.to_effects(block.from_effects(effects))
-            return summing_to_zero / 2  # its sd is that of a difference between neighbours
-        case _:
-            assert_never(term)
 
 
 def overall_level(model: Model) -> float:
@@ -58,9 +42,10 @@ def prior_draw(model: Model, rng: np.random.Generator) -> Parameters:
         raise ValueError("There is no way to draw from a flat or conditional means prior.")
     covariances = [term.prior.draw(rng, term.width) for term in model.terms]
     effects: list[Floats] = []
-    for term, matrix in zip(model.terms, covariances, strict=True):
-        unit_scale = term.colour(rng.standard_normal((term.rank, term.width)))
+    own = [tuple(np.full(1, each.draw(rng)) for each in term.hyperparameters) for term in model.terms]
+    for term, matrix, values in zip(model.terms, covariances, own, strict=True):
+        unit_scale = term.colour(rng.standard_normal((term.rank, term.width)), values)
         effects.append(unit_scale @ np.linalg.cholesky(matrix).T)
     beta = rng.normal(0.0, model.beta_sd, len(model.fixed_names))
     dispersion_sd = None if model.dispersion_prior is None else np.sqrt(model.dispersion_prior.draw(rng, 1))
-    return Parameters(beta, *split_covariances(covariances, (), dispersion_sd), tuple(effects))
+    return Parameters(beta, *split_covariances(covariances, (), dispersion_sd, own), tuple(effects))

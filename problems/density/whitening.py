@@ -18,9 +18,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from problems.arrays import AnyArray, Floats, Ints
+from problems.arrays import AnyArray, Floats, Ints, times
 from problems.density.approximation import Approximation
-from problems.density.blocks import times
 from problems.density.posterior import Posterior
 from problems.model import consecutive
 
@@ -74,13 +73,16 @@ def whitening(posterior: Posterior) -> Whitening:
     every = np.arange(posterior.size)
     # Where each term's free coordinates lie, in the order of `approximation.covariances`.
     free = [
-        np.r_[every[sd], every[cor]]
-        for sd, cor in zip(posterior.sd_slices, posterior.cor_slices, strict=True)
+        every[sd] if index in approximation.own else np.r_[every[sd], every[cor]]
+        for index, (sd, cor) in enumerate(zip(posterior.sd_slices, posterior.cor_slices, strict=True))
     ]
-    theta = np.concatenate([*free, every[posterior.dispersion_slice]])
+    own_places = [every[posterior.cor_slices[index]] for index in approximation.own]
+    theta = np.concatenate([*free, every[posterior.dispersion_slice], *own_places])
     mode = np.concatenate([approximation.mean, np.zeros(len(theta))])
     for places, covariance in zip(free, approximation.covariances, strict=True):
         mode[places] = covariance.free
+    for places, values in zip(own_places, approximation.own.values(), strict=True):
+        mode[places] = values
     if approximation.dispersion is not None:
         mode[posterior.dispersion_slice] = approximation.dispersion.at.free
 
@@ -89,7 +91,7 @@ def whitening(posterior: Posterior) -> Whitening:
         ahead, behind = (posterior.from_uncentred(mode + step * moves.T) for step in (_STEP, -_STEP))
         return (ahead - behind).T / (2 * _STEP)
 
-    slopes, information = _theta_moves(approximation)
+    slopes, information = _with_own(approximation, *_theta_moves(approximation))
     root = np.linalg.inv(np.linalg.cholesky(information)).T
     dense = np.concatenate([precision.design.dense, theta])
     moves = np.zeros((posterior.size, len(dense)))
@@ -137,6 +139,23 @@ def _theta_moves(approximation: Approximation) -> tuple[Floats, Floats]:
         scale[-1] = np.sqrt(dispersion.information / as_if_normal)
         information *= np.outer(scale, scale)
     return slopes, information + np.diag(np.concatenate([np.empty(0), *priors]))
+
+
+def _with_own(approximation: Approximation, slopes: Floats, information: Floats) -> tuple[Floats, Floats]:
+    """D and J with the terms' other hyperparameters, each of which is tied only to its own term."""
+    design, parts = (
+        approximation.precision.design,
+        consecutive([len(c.free) for c in approximation.covariances]),
+    )
+    for index, fit in approximation.own_fits.items():
+        added, first = len(fit.slope) - 1, len(information)
+        slopes, information = np.pad(slopes, ((0, 0), (0, added))), np.pad(information, (0, added))
+        slopes[design.slices[index], first:] = fit.mean_slopes[:, 1:]
+        sd = parts[index].start
+        information[sd] = information[:, sd] = 0.0
+        places = np.r_[sd, first : first + added]
+        information[np.ix_(places, places)] = fit.information
+    return slopes, information
 
 
 def _stretches(approximation: Approximation) -> Floats:

@@ -38,6 +38,10 @@ class Columns:
         return tuple(map(column_name, self.atoms))
 
     @property
+    def nodes(self) -> list[Node]:
+        return [atom.node for column in self.atoms for atom in column]
+
+    @property
     def levels(self) -> dict[str, tuple[str, ...]]:
         """For each column of the table that is a factor here, its fitted levels with the baseline first."""
         return {atom.node.value: atom.levels for atom in self.factors if atom.node.kind == "name"}

@@ -1,7 +1,8 @@
 """How a model's design was made from its table, kept so that it can be made again for other rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,13 +28,47 @@ def joint_factor(table: Table, names: tuple[str, ...]) -> tuple[Ints, list[tuple
     return codes, keys
 
 
+class Lines(NamedTuple):
+    """How a term's rows are plotted: along a covariate, with a line for each series."""
+
+    covariate: str
+    x: np.ndarray  # (rows,): numbers or dates
+    series: Ints  # (rows,)
+    labels: Sequence[str]  # of the series
+
+
+class TermRecipe:
+    """The source of a term, from which `Term.for_rows` makes its design for other rows."""
+
+    def inputs(self) -> tuple[list[Node], set[str]]:
+        """The expressions that its design reads beyond `Term.layout`, and the columns in them that are factors."""
+        return [], set()
+
+    def lines(self, table: Table) -> Lines | None:
+        """None unless the term is a set of lines."""
+        return None
+
+
+def as_dates(days: Floats) -> np.ndarray:
+    """From days since 1970-01-01."""
+    return np.round(days * 86_400_000).astype("datetime64[ms]")
+
+
+def holds_dates(node: Node) -> bool:
+    """Whether an expression's values are days since 1970-01-01."""
+    return isinstance(node.constants, DateStyle) and not node.constants.is_duration
+
+
 @dataclass(frozen=True, eq=False)
-class LevelRecipe:
-    """The source of a grouping or ICAR term."""
+class LevelRecipe(TermRecipe):
+    """The source of a term with levels."""
 
     factors: tuple[str, ...]
     keys: list[tuple[str, ...]]
     columns: Columns | None = None
+
+    def inputs(self) -> tuple[list[Node], set[str]]:
+        return ([], set()) if self.columns is None else (self.columns.nodes, set(self.columns.levels))
 
     def codes(self, table: Table) -> Ints:
         """Each row's level in the fitted term, or -1 for a level that it has not seen."""
@@ -47,25 +82,32 @@ class LevelRecipe:
 
 
 @dataclass(frozen=True, eq=False)
-class SmoothRecipe:
+class SmoothRecipe(TermRecipe):
     """The source of a spline (one covariate) or a surface (two)."""
 
     covariates: tuple[Node, ...]
     centre: Floats
-    scale: float
+    scale: Floats | float
     basis: Basis
     by: Atom | None = None
     by_scale: float = 1.0
+    is_cyclic: bool = False  # so that no point is beyond its data
+    is_interaction: bool = False  # its average over either covariate is zero
+    is_shown: bool = True  # False for all but one of the terms that make up a surface
+
+    def inputs(self) -> tuple[list[Node], set[str]]:
+        if self.by is None:
+            return list(self.covariates), set()
+        return [*self.covariates, self.by.node], set() if self.by.level is None else {self.by.node.value}
 
     @property
     def is_dated(self) -> bool:
         """Whether it is a spline of dates, whose points are days since 1970-01-01."""
-        style = self.covariates[0].constants
-        return len(self.covariates) == 1 and isinstance(style, DateStyle) and not style.is_duration
+        return len(self.covariates) == 1 and holds_dates(self.covariates[0])
 
     def axis(self, x: Floats) -> np.ndarray:
         """Values of a spline's covariate as a plot shows them: dates for days since 1970-01-01."""
-        return np.round(x * 86_400_000).astype("datetime64[ms]") if self.is_dated else x
+        return as_dates(x) if self.is_dated else x
 
     def points(self, table: Table) -> Floats:
         return np.column_stack([evaluate(node, table) for node in self.covariates])
@@ -82,9 +124,6 @@ class SmoothRecipe:
     def matrix(self, table: Table) -> Floats:
         basis = self.at(self.points(table))
         return basis if self.by is None else basis * self.by.values(table)[:, None]
-
-
-TermRecipe: TypeAlias = LevelRecipe | SmoothRecipe
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from problems.arrays import AnyArray, Floats, Ints
 from problems.design.response import Response, ResponseSource
+from problems.errors import InputError
+from problems.links import Link
 
-Link: TypeAlias = Literal["logit", "log", "identity"]
+_LEAST_WEIGHT = 0.1  # of a row's expected information
 
 
 class Extremes(NamedTuple):
@@ -51,7 +53,7 @@ class Units(NamedTuple):
 class Family(ABC):
     """The distribution of a response y, from a number of `trials`, at the linear predictor eta (equation 1).
 
-    Its log likelihood is concave in eta. Trials are 1 unless the response is binomial. Methods work
+    Trials are 1 unless the response is binomial. Methods work
     elementwise, and their arguments broadcast. Those that take `xp` can be traced by JAX when it is `jax.numpy`.
 
     A family extends `CanonicalFamily` if eta is its only parameter, and `DispersedFamily` if it has one more.
@@ -59,8 +61,10 @@ class Family(ABC):
     Attributes:
         name: The family's name in configurations.
         spellings: Its other names, in lower case and without punctuation.
-        link: The name of the function from the mean to eta.
+        link: The function from the mean to eta.
+        is_log_concave: Whether its log likelihood is concave in eta.
         counts: Whether its responses are whole numbers.
+        is_chance: Whether its mean is a chance, so that a row with one trial is binary.
         has_dispersion: Whether it is a `DispersedFamily`.
         pools_rows: Whether it has `pool`.
         pools_offsets: Whether `pool` can merge rows whose offsets differ.
@@ -69,10 +73,30 @@ class Family(ABC):
     name: ClassVar[str]
     spellings: ClassVar[tuple[str, ...]] = ()
     link: ClassVar[Link]
+    is_log_concave: ClassVar[bool] = True
     counts: ClassVar[bool] = True
+    is_chance: ClassVar[bool] = False
     has_dispersion: ClassVar[bool] = False
     pools_rows: ClassVar[bool] = False
     pools_offsets: ClassVar[bool] = False
+
+    @property
+    def full_name(self) -> str:
+        """Its name, with its link as R writes it if that is not the usual one."""
+        return self.name
+
+    def with_link(self, name: str) -> "Family":
+        """The same distribution with the link of that name. Raises `InputError` if it cannot have it."""
+        if name != self.link.name:
+            raise InputError(
+                f"The {self.name} family has only the {self.link.name} link, not {name}. "
+                f"Leave the link out, or write {self.link.name}."
+            )
+        return self
+
+    def for_responses(self, y: Floats) -> Self:
+        """The family with any constant that it takes from the data."""
+        return self
 
     # The distribution
 
@@ -80,9 +104,9 @@ class Family(ABC):
         """The family with its dispersion set, if it has one."""
         return self
 
-    @abstractmethod
     def mean(self, eta: Floats) -> Floats:
         """The mean of one trial."""
+        return self.link.mean(eta)
 
     @abstractmethod
     def variance(self, eta: Floats) -> Floats:
@@ -121,6 +145,13 @@ class Family(ABC):
     def expected_information(self, trials: Floats, eta: Floats) -> Floats:
         """The weights of iteratively weighted least squares: `information` at the mean, as it is linear in y."""
         return self.information(trials * self.mean(eta), trials, eta)
+
+    def working_weights(self, y: Floats, trials: Floats, eta: Floats) -> Floats:
+        """`information`, raised where a likelihood that is not concave would send Newton's method downhill."""
+        observed = self.information(y, trials, eta)
+        if self.is_log_concave:
+            return observed
+        return np.maximum(observed, _LEAST_WEIGHT * self.expected_information(trials, eta))
 
     def pool(self, y: Floats, trials: Floats, offset: Floats, group: Ints) -> Pooled:
         """One row in place of each set of rows with the same design. `group` numbers the sets from 0."""

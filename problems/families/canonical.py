@@ -40,7 +40,11 @@ class CanonicalFamily(Family):
         return trials * self.third_cumulant(eta)
 
     def pool(self, y: Floats, trials: Floats, offset: Floats, group: Ints) -> Pooled:
-        """The likelihood is linear in y and in the trials, so adding both is exact."""
-        shared_offset = np.empty(group.max() + 1)
-        shared_offset[group] = offset
-        return Pooled(self, y=totals(group, y), trials=totals(group, trials), offset=shared_offset)
+        return added_up(self, y, trials, offset, group)
+
+
+def added_up(family: Family, y: Floats, trials: Floats, offset: Floats, group: Ints) -> Pooled:
+    """`Family.pool` for a log likelihood that is linear in y and in the trials, so that adding both is exact."""
+    shared_offset = np.empty(group.max() + 1)
+    shared_offset[group] = offset
+    return Pooled(family, y=totals(group, y), trials=totals(group, trials), offset=shared_offset)

@@ -7,15 +7,18 @@ from typing import ClassVar, Self
 import numpy as np
 
 from problems.arrays import AnyArray, Floats
-from problems.families.base import Extremes, Family
+from problems.design.response import Response, ResponseSource
+from problems.families.base import Extremes, Family, Wording
+from problems.links import LOG
 
 
 @dataclass(frozen=True)
 class DispersedFamily(Family):
     """A family with a second parameter, which is handled as an sd so that the variance priors apply to it.
 
-    This dispersion sd is sigma for the Gaussian family, and 1 / sqrt(shape) for the others. `at` sets it, to a
-    number or to an array that broadcasts against eta. Until then only `mean` and what is read off the responses work.
+    This dispersion sd is sigma for the Gaussian family, and for the others is in proportion to 1 / sqrt(shape).
+    `at` sets it, to a number or to an array that broadcasts against eta. Until then only `mean` and what is read off
+    the responses work.
 
     Attributes:
         dispersion_name: The name under which the dispersion is reported.
@@ -56,9 +59,9 @@ class DispersedFamily(Family):
 
 
 class ShapeFamily(DispersedFamily):
-    """A family with the log link, whose variance has the part mu^2 / shape."""
+    """A family with the log link, whose dispersion is reported as a shape."""
 
-    link = "log"
+    link = LOG
     dispersion_name = "shape"
 
     @property
@@ -71,8 +74,25 @@ class ShapeFamily(DispersedFamily):
     def from_reported(self, value: float) -> float:
         return value**-0.5
 
-    def mean(self, eta: Floats) -> Floats:
-        return np.exp(eta)
-
     def exposure(self, trials: Floats, offset: Floats) -> Floats:
         return np.exp(offset)
+
+
+class PositiveFamily(ShapeFamily):
+    """A family of positive measurements."""
+
+    counts = False
+
+    def read_response(self, source: ResponseSource) -> Response:
+        source.refuse_trials(self.name)
+        return source.positive_measurements()
+
+    def empirical_predictor(self, y: Floats, trials: Floats) -> Floats:
+        return np.log(y)
+
+    def overall_level(self, y: Floats, trials: Floats, offset: Floats) -> float:
+        return float(np.logaddexp.reduce(np.log(y) - offset) - np.log(len(y)))
+
+    def wording(self, has_offset: bool) -> Wording:
+        mean = "mean per unit of exposure" if has_offset else "mean"
+        return Wording(mean=mean, ratio=f"fitted {mean}", separated="exactly")

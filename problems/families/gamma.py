@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import AnyArray, Floats
-from problems.design.response import Response, ResponseSource
-from problems.families.base import Wording
-from problems.families.dispersed import ShapeFamily
+from problems.families.dispersed import PositiveFamily
 from problems.families.stirling import HALF_LOG_TWO_PI, remainder, remainder_slope
 
 
-class Gamma(ShapeFamily):
+class Gamma(PositiveFamily):
     """y is gamma with mean mu = exp(eta) and variance mu^2 / k, where k is the shape.
 
     With r = log(y) - eta, its log density is
@@ -20,7 +18,6 @@ class Gamma(ShapeFamily):
     """
 
     name = "gamma"
-    counts = False
 
     def variance(self, eta: Floats) -> Floats:
         return np.exp(2 * eta) / self.shape
@@ -51,17 +48,3 @@ class Gamma(ShapeFamily):
     def dispersion_score(self, y: Floats, trials: Floats, eta: Floats) -> Floats:
         shape, log_ratio = self.shape, np.log(y) - eta
         return -2 * shape * (log_ratio - np.expm1(log_ratio) - remainder_slope(shape)) - 1
-
-    def read_response(self, source: ResponseSource) -> Response:
-        source.refuse_trials(self.name)
-        return source.positive_measurements()
-
-    def empirical_predictor(self, y: Floats, trials: Floats) -> Floats:
-        return np.log(y)
-
-    def overall_level(self, y: Floats, trials: Floats, offset: Floats) -> float:
-        return float(np.logaddexp.reduce(np.log(y) - offset) - np.log(len(y)))
-
-    def wording(self, has_offset: bool) -> Wording:
-        mean = "mean per unit of exposure" if has_offset else "mean"
-        return Wording(mean=mean, ratio=f"fitted {mean}", separated="exactly")

@@ -10,6 +10,7 @@ from problems.errors import InputError
 from problems.families.base import Units, Wording
 from problems.families.dispersed import DispersedFamily
 from problems.families.stirling import HALF_LOG_TWO_PI
+from problems.links import IDENTITY
 
 _ROUNDING = 1e-14  # a spread this small, relative to the values, is rounding error
 
@@ -19,7 +20,7 @@ class Gaussian(DispersedFamily):
 
     name = "gaussian"
     spellings = ("normal", "gauss")
-    link = "identity"
+    link = IDENTITY
     counts = False
     dispersion_name = "sigma"
 
@@ -28,9 +29,6 @@ class Gaussian(DispersedFamily):
 
     def from_reported(self, value: float) -> float:
         return value
-
-    def mean(self, eta: Floats) -> Floats:
-        return eta
 
     def variance(self, eta: Floats) -> Floats:
         return np.ones_like(eta) * self.dispersion_sd**2

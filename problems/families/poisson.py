@@ -8,20 +8,18 @@ from problems.arrays import AnyArray, Floats, Ints, totals
 from problems.design.response import Response, ResponseSource
 from problems.families.base import Extremes, Pooled, Wording
 from problems.families.canonical import CanonicalFamily
+from problems.links import LOG
 
 
 class Poisson(CanonicalFamily):
     """y ~ Poisson(mu), with eta = log(mu) and b(eta) = exp(eta)."""
 
     name = "poisson"
-    link = "log"
+    link = LOG
     pools_offsets = True
 
     def cumulant(self, eta: AnyArray, xp: Any = np) -> AnyArray:
         return xp.exp(eta)
-
-    def mean(self, eta: Floats) -> Floats:
-        return np.exp(eta)
 
     def variance(self, eta: Floats) -> Floats:
         return np.exp(eta)

@@ -15,9 +15,10 @@ _TRUTHS = {"true": True, "t": True, "false": False, "f": False}
 # What other packages call things, and what to write here. {x} and {y} are the call's first arguments.
 _OUR_SPELLING = {
     "bs ns cr cs rcs": "Write s({x}) for a penalised spline, or s({x}, basis=bspline) for one of cubic B-splines.",
-    "te ti t2": "Write krige({x}, {y}) for a surface, or s({x}) + s({y}) for a sum of curves.",
+    "ti t2": "Write te({x}, {y}), which holds both main effects and their interaction.",
+    "ar arma corAR1 ou": "Write ar1(time), or ar1(time, by=g) for a series in each group.",
     "gp hsgp": "Write s({x}) for a curve, or krige({x}, {y}) for a surface.",
-    "car": "Write icar(region), and give the graph as an option.",
+    "car bym besag": "Write icar(region) or bym2(region), and give the graph as an option.",
     "center": "Write scale({x}, scale=FALSE).",
     "standardize": "Write scale({x}).",
     "ordered as.ordered": "Write factor({x}), which compares each level with a baseline.",
@@ -93,7 +94,9 @@ class Calls:
             if call.value in names.split():
                 return self.error(call, f"{call.value}() is not offered. {advice.format(x=x, y=y)}")
         known = [*FUNCTIONS, "scale", "days"]
-        hint = did_you_mean(call.value, [*known, "factor", "poly", "offset", "s", "krige", "icar"])
+        hint = did_you_mean(
+            call.value, [*known, "factor", "poly", "offset", "s", "krige", "icar", "bym2", "ar1"]
+        )
         return self.error(call, f"Unknown function {call.value!r} here (known: {', '.join(known)}).{hint}")
 
     def membership(self, node: Node) -> None:
@@ -190,3 +193,6 @@ class Calls:
         if self.positive(node) < least or self.positive(node) % 1:
             raise self.error(node, message)
         return int(float(node.value))
+
+    def knots(self, node: Node | None) -> int | None:
+        return None if node is None else self.whole(node, 2, "k must be a whole number of knots, at least 2.")

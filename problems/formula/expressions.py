@@ -21,6 +21,8 @@ FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
 }
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _LOGIC = {
@@ -56,6 +58,11 @@ def evaluate_unchecked(node: Node, table: Table) -> Floats:
             return np.full(len(table), float(node.value))
         case "truth":
             return np.full(len(table), float(node.value == "TRUE"))
+        case "constant":
+            return np.full(len(table), node.constants, np.float64)
+        case "members":
+            assert isinstance(node.constants, tuple)
+            return 1.0 * (table.codes_among(node.children[0].value, node.constants) >= 0)
         case "call":
             return _call(node, table)
         case "chain":
@@ -72,7 +79,7 @@ def evaluate_unchecked(node: Node, table: Table) -> Floats:
 
 def leaves(node: Node) -> Iterator[Node]:
     """The parts of an expression that read the table: columns, `days()` and comparisons with labels."""
-    if node.kind == "name" or node.is_call("days") or compared_labels(node):
+    if node.kind in ("name", "members") or node.is_call("days") or compared_labels(node):
         yield node
     else:
         for child in node.unnamed:

@@ -3,6 +3,7 @@
 Each is kept in its node's `constants`, so that a settled expression means the same in any other table.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +14,7 @@ from problems.errors import did_you_mean
 from problems.formula.calls import FACTOR_CALLS, Calls
 from problems.formula.days import date_style, literal_days, reading_note
 from problems.formula.expressions import compared_labels, evaluate_unchecked
-from problems.formula.specs import Formula, read_formula
+from problems.formula.specs import TERM_CALLS, Formula, read_formula, spec_class
 from problems.formula.syntax import Node, parse
 from problems.formula.transforms import Polynomials, Scaling
 from problems.tables import Table
@@ -36,13 +37,29 @@ def settled_formula(text: str, whole: Table, fitted: Table) -> tuple[Formula, li
         whole: All the rows. As in R, `scale()` and `poly()` also count those that lack some other value.
         fitted: The rows that are fitted.
     """
-    sides = parse(text)
+    sides = _sides(text, whole)
     settler = _Settler(Calls(text), whole, fitted, read_formula(text, *sides).variables())
     for node in (node for side in sides for node in side.walk()):
         settler.collect(node)
     left, right = (settler.settle(side, numeric=False) for side in sides)
     notes = [note for name, style in settler.styles.items() for note in reading_note(whole, name, style)]
     return read_formula(text, left, right), notes
+
+
+def unsettled_formula(text: str, table: Table) -> Formula:
+    """Enough of the formula to tell which of the table's columns it reads."""
+    return read_formula(text, *_sides(text, table))
+
+
+def _sides(text: str, table: Table) -> list[Node]:
+    """`pi` is the number, unless a column has that name."""
+
+    def with_pi(node: Node) -> Node:
+        if node.kind == "name" and node.value == "pi":
+            return replace(node, kind="constant", constants=math.pi)
+        return replace(node, children=tuple(map(with_pi, node.children)))
+
+    return [side if "pi" in table.names else with_pi(side) for side in parse(text)]
 
 
 def fitted_constants(node: Node) -> Iterator[float]:
@@ -103,7 +120,7 @@ class _Settler:
             return self.within(node, numeric=False) if node.value == "by" else node
         if node.is_call("days"):
             return self.days(node.unnamed[0], self.calls.days(node))
-        if node.is_call(*FACTOR_CALLS, "icar"):
+        if node.is_call(*FACTOR_CALLS) or _reads_labels(node):
             return replace(node, children=(self.settle(node.unnamed[0], False), *_after_first(node)))
         if compared_labels(node):
             return self.comparison(node)
@@ -168,6 +185,10 @@ class _Settler:
         if not len(values) or np.abs(values).max() > 1e100:
             raise self.calls.error(node, f"{node} is too large, or is not a finite number in any row.")
         return values
+
+
+def _reads_labels(node: Node) -> bool:
+    return node.is_call(*TERM_CALLS) and spec_class(TERM_CALLS[node.value]).reads_labels
 
 
 def _after_first(call: Node) -> tuple[Node, ...]:

@@ -1,8 +1,11 @@
 """What a formula means: its response, fixed effects and penalised terms, before any data are read."""
 
+import importlib
 import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias, assert_never
+from typing import ClassVar, TypeAlias
 
 from problems.bases import KERNELS, SPLINE_BASES
 from problems.formula.calls import FACTOR_CALLS, Calls
@@ -13,37 +16,96 @@ MAX_TERMS = 2_000
 Product: TypeAlias = tuple[Node, ...]  # one fixed-effect term: the expressions that interact in it
 
 
+# The terms that read their own calls: each one's name in a formula, and its `Spec`.
+TERM_CALLS = {
+    "icar": "problems.formula.specs:IcarSpec",
+    "ar1": "problems.terms.ar1:Ar1Spec",
+    "bym2": "problems.terms.bym2:Bym2Spec",
+    "te": "problems.terms.tensor:TensorSpec",
+}
+_POOLED_CURVES = "problems.terms.curves:CurvesSpec"  # s(..., pooled=true)
+
+
+class Spec(ABC):
+    """A penalised term as the formula writes it. `problems.building.terms.build_terms` makes its terms.
+
+    Attributes:
+        has_levels: As in `Term`.
+        reads_labels: Whether its call's first argument is a column of labels, even if they look like dates.
+    """
+
+    has_levels: ClassVar[bool] = True
+    reads_labels: ClassVar[bool] = False
+
+    @classmethod
+    def read(cls, calls: Calls, call: Node) -> tuple["Spec", list[Product]]:
+        """For one of `TERM_CALLS`: what a call says, and the fixed effects that come with it."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def inputs(self) -> tuple[Sequence[Node], Sequence[str]]:
+        """The expressions that it evaluates, and the columns whose labels it reads."""
+
+
+def spec_class(address: str) -> type[Spec]:
+    module, _, name = address.partition(":")
+    return getattr(importlib.import_module(module), name)
+
+
 @dataclass(frozen=True)
-class GroupSpec:
+class GroupSpec(Spec):
     factors: tuple[str, ...]
     intercept: bool
     slopes: tuple[Product, ...]
     correlated: bool
 
+    def inputs(self) -> tuple[Sequence[Node], Sequence[str]]:
+        return [node for product in self.slopes for node in product], self.factors
+
 
 @dataclass(frozen=True)
-class SplineSpec:
+class SplineSpec(Spec):
     covariate: Node
     knots: int | None
     basis: str
     by: Node | None
+    period: float | None = None
+
+    has_levels = False
+
+    def inputs(self) -> tuple[Sequence[Node], Sequence[str]]:
+        return [node for node in (self.covariate, self.by) if node], ()
 
 
 @dataclass(frozen=True)
-class KrigeSpec:
+class KrigeSpec(Spec):
     coordinates: tuple[Node, Node]
     knots: int | None
     kernel: str
     range: float | None
     whiten: bool
 
+    has_levels = False
+
+    def inputs(self) -> tuple[Sequence[Node], Sequence[str]]:
+        return self.coordinates, ()
+
 
 @dataclass(frozen=True)
-class IcarSpec:
+class IcarSpec(Spec):
     region: str
+    intercepts: bool = False  # a fixed one for each further component of the map
 
+    call: ClassVar[str] = "icar"
+    reads_labels = True
 
-Spec: TypeAlias = GroupSpec | SplineSpec | KrigeSpec | IcarSpec
+    @classmethod
+    def read(cls, calls: Calls, call: Node) -> tuple[Spec, list[Product]]:
+        (region,), options = calls.arguments(call, 1, "intercepts")
+        return cls(calls.column(region), "intercepts" in options and calls.truth(options["intercepts"])), []
+
+    def inputs(self) -> tuple[Sequence[Node], Sequence[str]]:
+        return (), (self.region,)
 
 
 @dataclass(frozen=True)
@@ -62,18 +124,9 @@ class Formula:
         nodes = [*self.offsets, *(node for product in self.fixed for node in product)]
         names: list[str] = []
         for spec in self.specs:
-            match spec:
-                case GroupSpec():
-                    names += spec.factors
-                    nodes += [node for product in spec.slopes for node in product]
-                case IcarSpec():
-                    names.append(spec.region)
-                case SplineSpec():
-                    nodes += filter(None, (spec.covariate, spec.by))
-                case KrigeSpec():
-                    nodes += spec.coordinates
-                case _:
-                    assert_never(spec)
+            expressions, labelled = spec.inputs()
+            nodes += expressions
+            names += labelled
         return list(dict.fromkeys([name for node in nodes for name in node.variables()] + names))
 
     def variables(self) -> list[str]:
@@ -144,7 +197,7 @@ class _Reader(Calls):
     def expand(self, node: Node) -> list[Product]:
         if node.is_chain("|", "||"):
             raise self.error(node, "A grouping term stands by itself in brackets: y ~ x + (1 | g).")
-        if node.is_call("s", "krige", "icar", "offset"):
+        if node.is_call("s", "krige", "offset", *TERM_CALLS):
             raise self.error(node, f"{node.value}() must be a term by itself, added to the others.")
         if node.kind == "group":
             return self.expand(node.children[0])
@@ -201,9 +254,8 @@ class _Reader(Calls):
         if node.is_call("offset"):
             self.offsets.extend(self.arguments(node, 1)[0])
             return []
-        if node.is_call("icar"):
-            self.specs.append(IcarSpec(self.column(self.arguments(node, 1)[0][0])))
-            return []
+        if node.is_call(*TERM_CALLS):
+            return self.own_reading(TERM_CALLS[node.value], node)
         if node.is_call("s"):
             return self.spline(node)
         if node.is_call("krige"):
@@ -215,25 +267,50 @@ class _Reader(Calls):
             return [(x,), (y,)]
         return None
 
+    def own_reading(self, address: str, call: Node) -> list[Product]:
+        spec, fixed = spec_class(address).read(self, call)
+        self.specs.append(spec)
+        return fixed
+
     def spline(self, call: Node) -> list[Product]:
-        if len(call.unnamed) == 2 and all(child.variables() for child in call.unnamed):
-            x, y = call.unnamed
-            raise self.error(call, f"s() takes one covariate. For a surface, write krige({x}, {y}).")
-        if (kind := call.option("bs")) and call.unnamed:
-            x = call.unnamed[0]
-            ours = {"re": f"(1 | {x})", "mrf": f"icar({x})"}.get(
-                str(kind), f"s({x}) or s({x}, basis=bspline)"
-            )
-            raise self.error(kind, f"s() has no option 'bs'. Write {ours}.")
-        (x,), options = self.arguments(call, 1, "k", "basis", "by")
+        self.refuse_others_splines(call)
+        (x,), options = self.arguments(call, 1, "k", "basis", "by", "period", "pooled")
+        if "pooled" in options and self.truth(options["pooled"]):
+            return self.own_reading(_POOLED_CURVES, call)
         by = None
         if "by" in options:
             (by, *more), *others = self.expand(options["by"])
             if more or others:
                 raise self.error(options["by"], "by= takes one column.")
         basis = self.choice(options.get("basis"), tuple(SPLINE_BASES))
-        self.specs.append(SplineSpec(x, self.knots(options.get("k")), basis, by))
-        return [(x,)] if by is None else [(by,), (x, by)]
+        period = self.positive(options["period"]) if "period" in options else None
+        if period and "basis" in options:
+            raise self.error(
+                options["basis"], "A spline with a period has a basis of its own. Leave basis= out."
+            )
+        self.specs.append(SplineSpec(x, self.knots(options.get("k")), basis, by, period))
+        line: list[Product] = [] if period else [(x,) if by is None else (x, by)]
+        return line if by is None else [(by,), *line]
 
-    def knots(self, node: Node | None) -> int | None:
-        return None if node is None else self.whole(node, 2, "k must be a whole number of knots, at least 2.")
+    def refuse_others_splines(self, call: Node) -> None:
+        """mgcv's spellings get ours."""
+        covariates = [str(child) for child in call.unnamed if child.variables()] or ["x"]
+        x, y = covariates[0], covariates[1] if len(covariates) > 1 else None
+        kind = call.option("bs")
+        if y is not None and str(kind) not in ("fs", "sz", "re"):
+            advice = f"write te({x}, {y}), or krige({x}, {y}) if they are coordinates in the same units"
+            raise self.error(call, f"s() takes one covariate. For a surface, {advice}.")
+        if kind:
+            cyclic = f"s({x}, period=12), with the length of your own cycle"
+            pooled = f"s({x}) + s({x}, by={y or 'g'}, pooled=true)"
+            grouped = f"(0 + {x} | {y})" if y else f"(1 | {x})"
+            ours = {
+                "re": grouped,
+                "mrf": f"icar({x})",
+                "cc": cyclic,
+                "cp": cyclic,
+                "fs": pooled,
+                "sz": pooled,
+            }
+            advice = ours.get(str(kind), f"s({x}) or s({x}, basis=bspline)")
+            raise self.error(kind, f"s() has no option 'bs'. Write {advice}.")

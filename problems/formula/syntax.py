@@ -58,7 +58,8 @@ class Node:
     """A piece of a formula. Nodes are equal when they say the same, wherever they stand."""
 
     # number, truth, name, string, call, option, group, negative, denial (!x), chain (operands and operators),
-    # or part (one column of a call that gives several)
+    # part (one column of a call that gives several), constant (pi),
+    # or members (1 where a column has one of some labels)
     kind: str
     value: str = ""
     children: tuple["Node", ...] = ()

@@ -51,7 +51,7 @@ def likeliest_dispersion_sd(family: DispersedFamily, y: Floats, eta: Floats) -> 
 def _newton_step(model: Model, family: Family, eta: Floats) -> Floats:
     """The next eta. The step is halved until the likelihood does not fall."""
     y, trials = model.y, model.trials
-    move = _fitted(model.fixed, family.information(y, trials, eta), family.score(y, trials, eta))
+    move = _fitted(model.fixed, family.working_weights(y, trials, eta), family.score(y, trials, eta))
     before = family.log_kernel(y, trials, eta).sum()
     with np.errstate(all="ignore"):
         for share in 0.5 ** np.arange(40):

@@ -1,14 +1,11 @@
 """Merging rows that share a design: fewer rows for a sampler to visit, and the same posterior."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import assert_never
 
 import numpy as np
 
 from problems.arrays import AnyArray, Ints
 from problems.model.model import Model
-from problems.model.terms import GroupTerm, IcarTerm, SmoothTerm, Term
 
 
 def merged_rows(model: Model) -> Model:
@@ -30,20 +27,8 @@ def merged_rows(model: Model) -> Model:
 
 def _columns(model: Model) -> list[AnyArray]:
     """Every column in which rows must agree, to be merged."""
-    columns = [*model.fixed.T, *(column for term in model.terms for column in _term_columns(term))]
+    columns = [*model.fixed.T, *(column for term in model.terms for column in term.row_columns())]
     return columns if model.family.pools_offsets else [model.offset, *columns]
-
-
-def _term_columns(term: Term) -> Iterator[AnyArray]:
-    match term:
-        case GroupTerm():
-            yield from (term.codes, *term.values.T)
-        case IcarTerm():
-            yield term.codes
-        case SmoothTerm():
-            yield from term.basis.T
-        case _:
-            assert_never(term)
 
 
 def _equal_rows(columns: list[AnyArray], rows: int) -> tuple[Ints, Ints]:

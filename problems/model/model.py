@@ -11,7 +11,7 @@ from problems.design.recipe import Recipe
 from problems.families import Family, Units
 from problems.model.parameters import Parameters, consecutive
 from problems.model.prior_rows import PriorRows
-from problems.model.terms import Term
+from problems.model.term import Own, Term
 from problems.priors import VariancePrior
 
 
@@ -66,6 +66,21 @@ class Model:
         return tuple(label for term in self.terms for label in term.cor_labels)
 
     @property
+    def cor_names(self) -> tuple[str, ...]:
+        """The headline name of each entry of `Parameters.cor`."""
+        return tuple(name for term in self.terms for name in term.cor_names)
+
+    @property
+    def cor_ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and greatest value of each, by that name."""
+        ranges: list[tuple[float, float]] = []
+        for term in self.terms:
+            ranges += [(-1.0, 1.0)] * len(term.cor_labels) + [
+                (h.lower, h.upper) for h in term.hyperparameters
+            ]
+        return dict(zip(self.cor_names, ranges, strict=True))
+
+    @property
     def dispersion_index(self) -> int:
         """Where the dispersion sd lies in `Parameters.sd`, if the family has one: after the terms' sds."""
         return len(self.sd_labels)
@@ -88,14 +103,14 @@ class Model:
 
     @property
     def level_effect_count(self) -> int:
-        """The number of grouping and ICAR effects: those of which a run may store fewer draws."""
+        """The number of effects in terms with levels: those of which a run may store fewer draws."""
         return sum(term.size * term.width for term in self.terms if term.has_levels)
 
     @property
     def always_stored_count(self) -> int:
         """The number of all other parameters, which are stored at every kept draw."""
         smooth = sum(term.size * term.width for term in self.terms if not term.has_levels)
-        return len(self.fixed_names) + self.sd_count + len(self.cor_labels) + smooth
+        return len(self.fixed_names) + self.sd_count + len(self.cor_names) + smooth
 
     @cached_property
     def sd_slices(self) -> tuple[slice, ...]:
@@ -104,17 +119,23 @@ class Model:
 
     @cached_property
     def cor_slices(self) -> tuple[slice, ...]:
-        """Where each term's entries lie in `Parameters.cor`, in the order of `numpy.triu_indices`."""
-        return consecutive([len(term.cor_labels) for term in self.terms])
+        """Where each term's entries lie in `Parameters.cor`."""
+        return consecutive([len(term.cor_names) for term in self.terms])
 
     def covariance(self, parameters: Parameters, index: int) -> Floats:
         """The covariance matrix of term `index`, of shape (..., width, width)."""
         sd = parameters.sd[..., self.sd_slices[index]]
         width = sd.shape[-1]
         matrix = np.broadcast_to(np.eye(width), (*sd.shape, width)).copy()
-        a, b = np.triu_indices(width, 1)
-        matrix[..., a, b] = matrix[..., b, a] = parameters.cor[..., self.cor_slices[index]]
+        if width > 1:
+            a, b = np.triu_indices(width, 1)
+            matrix[..., a, b] = matrix[..., b, a] = parameters.cor[..., self.cor_slices[index]]
         return matrix * sd[..., :, None] * sd[..., None, :]
+
+    def own(self, parameters: Parameters, index: int) -> Own:
+        """The values of the `hyperparameters` of term `index`."""
+        first, count = self.cor_slices[index].start, len(self.terms[index].hyperparameters)
+        return tuple(parameters.cor[..., first + k, None] for k in range(count))
 
     def family_at(self, parameters: Parameters) -> Family:
         """The family with the parameters' dispersion, which broadcasts against their `linear_predictor`."""

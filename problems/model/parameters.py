@@ -1,5 +1,6 @@
 """Values of a model's parameters."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ class Parameters(NamedTuple):
         sd: The standard deviations, of shape (..., sds): each term's in turn, one for each of its columns.
             If the family has a dispersion, its sd comes last: sigma, or 1 / sqrt(shape).
         cor: The correlations, of shape (..., correlations): each term's in turn, in the order of
-            `numpy.triu_indices(term.width, 1)`.
+            `numpy.triu_indices(term.width, 1)`. A term with `hyperparameters`, such as rho, has those here.
         effects: An array for each term, of shape (..., term.size, term.width).
     """
 
@@ -46,18 +47,22 @@ def consecutive(lengths: list[int], start: int = 0) -> tuple[slice, ...]:
 
 
 def split_covariances(
-    covariances: list[Floats], lead: tuple[int, ...] = (), dispersion_sd: Floats | float | None = None
+    covariances: list[Floats],
+    lead: tuple[int, ...] = (),
+    dispersion_sd: Floats | float | None = None,
+    own: Sequence[tuple[Floats, ...]] = (),
 ) -> tuple[Floats, Floats]:
     """`Parameters.sd` and `Parameters.cor` from each term's covariance matrices and the family's dispersion sd.
 
-    All have the leading axes `lead`.
+    All have the leading axes `lead`. If any term has hyperparameters, `own` has each term's.
     """
     sds, cors = [np.empty((*lead, 0))], [np.empty((*lead, 0))]
-    for matrix in covariances:
+    for matrix, values in zip(covariances, own or [()] * len(covariances), strict=True):
         sd = np.sqrt(np.einsum("...ii->...i", matrix))
         a, b = np.triu_indices(sd.shape[-1], 1)
         sds.append(sd)
         cors.append(matrix[..., a, b] / (sd[..., a] * sd[..., b]))
+        cors += [np.reshape(value, (*lead, 1)) for value in values]
     if dispersion_sd is not None:
         sds.append(np.reshape(dispersion_sd, (*lead, 1)))
     return np.concatenate(sds, axis=-1), np.concatenate(cors, axis=-1)

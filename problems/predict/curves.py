@@ -67,6 +67,8 @@ def _averaged(model: Model, at: dict[Node, Floats | str], count: int) -> Contras
             basis = source.at(np.column_stack([at[node] for node in source.covariates]))
             if by is not None and setting is None:
                 basis = basis * by.values(table).mean()
+        elif source.is_interaction and any(node in at for node in source.covariates):
+            basis = np.zeros(term.size)
         else:
             basis = (term.basis if setting is None else source.at(source.points(table))).mean(axis=0)
         if by is not None and setting is not None:

@@ -10,15 +10,13 @@ from problems.predict.curves import QUARTILES, curve_at, quartile_points
 
 def in_data_units(model: Model, parameters: Parameters) -> Parameters:
     """Undo the standardising. Spline and kriging terms keep their standardised covariates."""
-    covariances = [
-        term.to_data_units @ model.covariance(parameters, index) @ term.to_data_units.T
-        for index, term in enumerate(model.terms)
-    ]
+    to_data = [term.effects_to_data_units() for term in model.terms]
+    own = [model.own(parameters, index) for index in range(len(model.terms))]
+    covariances = [each @ model.covariance(parameters, index) @ each.T for index, each in enumerate(to_data)]
     dispersion_sd = parameters.sd[..., model.dispersion_index] if model.family.has_dispersion else None
-    sd, cor = split_covariances(covariances, parameters.beta.shape[:-1], dispersion_sd)
+    sd, cor = split_covariances(covariances, parameters.beta.shape[:-1], dispersion_sd, own)
     centre, spread = model.units
-    pairs = zip(model.terms, parameters.effects, strict=True)
-    effects = tuple(u @ (spread * term.to_data_units.T) for term, u in pairs)
+    effects = tuple(u @ (spread * each.T) for each, u in zip(to_data, parameters.effects, strict=True))
     beta = parameters.beta @ (spread * model.to_data_units.T)
     beta[..., :1] += centre  # which is zero without an intercept
     return Parameters(beta, spread * sd, cor, effects)
@@ -54,16 +52,16 @@ def headline(model: Model, parameters: Parameters) -> dict[str, Floats]:
         parameters: Values on the standardised scale, with any leading axes, such as (chain, draw).
 
     Returns:
-        An array with those leading axes for each fixed effect (`x`), sd (`sd[g]`) and correlation
-        (`cor[Intercept,x|g]`), for the family's `sigma` or `shape`, and for each curve at its
-        covariate's quartiles (`s(age)[q25]`).
+        An array with those leading axes for each fixed effect (`x`), sd (`sd[g]`), correlation
+        (`cor[Intercept,x|g]`) and other hyperparameter (`rho[ar1(week)]`), for the family's `sigma` or `shape`,
+        and for each curve at its covariate's quartiles (`s(age)[q25]`).
     """
     no_effects = tuple(np.empty((0, term.width)) for term in model.terms)
     own = in_data_units(model, parameters._replace(effects=no_effects))
     names = [
         *model.fixed_names,
         *(f"sd[{x}]" for x in model.sd_labels),
-        *(f"cor[{x}]" for x in model.cor_labels),
+        *model.cor_names,
     ]
     sd = own.sd[..., : len(model.sd_labels)]
     values = np.moveaxis(np.concatenate([own.beta, sd, own.cor], axis=-1), -1, 0)

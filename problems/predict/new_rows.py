@@ -1,13 +1,12 @@
 """A fitted model's design for rows that it has not seen."""
 
 from dataclasses import replace
-from typing import assert_never
 
 import numpy as np
 
-from problems.design.recipe import LevelRecipe, SmoothRecipe, TermRecipe, offset_in
+from problems.design.recipe import offset_in
 from problems.errors import InputError
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm, Term
+from problems.model import Model
 from problems.tables import Table
 
 
@@ -19,7 +18,7 @@ def with_rows(model: Model, table: Table) -> Model:
         if missing.any():
             raise InputError(f"The column {name!r} has no value at {table.where(int(missing.argmax()))}.")
     terms = tuple(
-        _term_for(term, source, table) for term, source in zip(model.terms, recipe.terms, strict=True)
+        term.for_rows(source, table) for term, source in zip(model.terms, recipe.terms, strict=True)
     )
     return replace(
         model,
@@ -30,22 +29,3 @@ def with_rows(model: Model, table: Table) -> Model:
         terms=terms,
         fingerprint="",
     )
-
-
-def _term_for(term: Term, source: TermRecipe, table: Table) -> Term:
-    match term:
-        case SmoothTerm():
-            assert isinstance(source, SmoothRecipe)
-            return replace(term, basis=source.matrix(table))
-        case GroupTerm():
-            assert isinstance(source, LevelRecipe) and source.columns is not None
-            return replace(term, codes=source.codes(table), values=source.columns.matrix(table))
-        case IcarTerm():
-            assert isinstance(source, LevelRecipe)
-            codes = source.codes(table)
-            if codes.min() < 0:
-                place = table.where(int(codes.argmin()))
-                raise InputError(f"The region at {place} is not in the graph of {term.name}.")
-            return replace(term, codes=codes)
-        case _:
-            assert_never(term)

@@ -16,6 +16,8 @@ _TOLERANCE = 1e-6  # on the standardised scale
 def warn_of_extrapolation(model: Model, table: Table) -> None:
     """A spline's data are the range of its covariate, and a surface's the convex hull of its places."""
     for index, source in smooth_sources(model).items():
+        if source.is_cyclic or not source.is_shown:
+            continue
         fitted, points = source.data_points(model.recipe.table), source.points(table)
         outside = _outside((points - source.centre) / source.scale, (fitted - source.centre) / source.scale)
         if source.by is not None:

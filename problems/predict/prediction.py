@@ -3,15 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import assert_never
 
 import numpy as np
 
 from problems.arrays import Floats
 from problems.errors import InputWarning
-from problems.formula.specs import GroupSpec, IcarSpec, KrigeSpec, Spec, SplineSpec
 from problems.limits import check_memory
-from problems.model import GroupTerm, Model, Parameters
+from problems.model import LevelTerm, Model, Parameters
 from problems.predict.new_rows import with_rows
 from problems.predict.outside import warn_of_extrapolation
 from problems.tables import Table
@@ -24,7 +22,7 @@ def predict(
 ) -> dict[str, Floats]:
     """Each row's posterior mean, sd, median and interval, from joint draws with axes (chain, draw).
 
-    A group that was not fitted is integrated over. `population` sets grouping and ICAR effects to zero.
+    A group that was not fitted is integrated over. `population` sets the effects of all levels to zero.
     """
     from scipy.special import ndtri
 
@@ -66,10 +64,10 @@ def _count(draws: Parameters) -> int:
 
 
 def _without_groups(model: Model, draws: Parameters) -> tuple[Model, Parameters]:
-    """The model less its grouping and ICAR terms, whose columns new rows then need not have."""
+    """The model less its terms with levels, whose columns new rows then need not have."""
     recipe = model.recipe
     kept = [index for index, term in enumerate(model.terms) if not term.has_levels]
-    specs = tuple(spec for spec in recipe.formula.specs if not _has_levels(spec))
+    specs = tuple(spec for spec in recipe.formula.specs if not spec.has_levels)
     recipe = replace(
         recipe, formula=replace(recipe.formula, specs=specs), terms=tuple(recipe.terms[i] for i in kept)
     )
@@ -78,19 +76,11 @@ def _without_groups(model: Model, draws: Parameters) -> tuple[Model, Parameters]
     return smaller, Parameters(draws.beta, sd, draws.cor[..., :0], tuple(draws.effects[i] for i in kept))
 
 
-def _has_levels(spec: Spec) -> bool:
-    match spec:
-        case GroupSpec() | IcarSpec():
-            return True
-        case SplineSpec() | KrigeSpec():
-            return False
-        case _:
-            assert_never(spec)
-
-
 def _warn_of_unseen(design: Model, table: Table) -> None:
-    for factor, codes in {t.factor: t.codes for t in design.terms if isinstance(t, GroupTerm)}.items():
-        if len(unseen := np.flatnonzero(codes < 0)):
+    for factor, is_new in {
+        t.factor: t.is_new_group for t in design.terms if isinstance(t, LevelTerm)
+    }.items():
+        if len(unseen := np.flatnonzero(is_new)):
             warnings.warn(
                 f"The level of {factor!r} at {table.where(int(unseen[0]))} was not fitted ({len(unseen):,} "
                 f"such rows in all). It is predicted as a new group.",
@@ -100,18 +90,17 @@ def _warn_of_unseen(design: Model, table: Table) -> None:
 
 
 def _pieces(model: Model, draws: int) -> Iterator[tuple[slice, Model]]:
-    step = max(1, _NUMBERS_AT_ONCE // (draws * max((term.width for term in model.terms), default=1)))
+    widest = max((len(term.column_labels) for term in model.terms), default=1)
+    step = max(1, _NUMBERS_AT_ONCE // (draws * widest))
     for start in range(0, model.rows, step):
         rows = slice(start, start + step)
         yield rows, model.take_rows(rows)
 
 
 def _linear_predictor(design: Model, draws: Parameters, noise: Floats) -> Floats:
-    """The effects of a row's new groups add up to one normal, with the sum of their variances."""
-    terms, variance = list(design.terms), np.zeros(1)
+    """The effects that a row needs and that were not fitted add up to one normal, with the sum of their variances."""
+    eta, variance = design.offset + draws.beta @ design.fixed.T, np.zeros(1)
     for index, term in enumerate(design.terms):
-        if isinstance(term, GroupTerm) and (unseen := term.codes[:, None] < 0).any():
-            new, covariance = term.values * unseen, design.covariance(draws, index)
-            variance = variance + np.einsum("na,...ab,nb->...n", new, covariance, new)
-            terms[index] = replace(term, values=term.values * ~unseen)
-    return replace(design, terms=tuple(terms)).linear_predictor(draws) + noise * np.sqrt(variance.clip(0))
+        part = term.predicted(draws.effects[index], design.covariance(draws, index), design.own(draws, index))
+        eta, variance = eta + part.mean, variance + part.variance
+    return eta + noise * np.sqrt(variance.clip(0))

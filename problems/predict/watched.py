@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats, Ints
-from problems.model import Model, Parameters, Term
+from problems.model import LevelTerm, Model, Parameters, Term
 
 _BY_HASH = 3  # levels of each column, and points of each curve or surface
 _DECIMALS = 9  # rounding hides the last bits, which differ between machines
@@ -36,14 +36,14 @@ def _of_terms(model: Model, values: Sequence[Floats]) -> dict[str, Floats]:
     responses = model.y / np.maximum(model.trials, 1)
     watched = {}
     for term, effects in zip(model.terms, values, strict=True):
-        effects = np.asarray(effects, np.float64)
-        design = term.design()
-        for column in range(term.width):
-            name = term.name if term.width == 1 else f"{term.columns[column]}|{term.name}"
+        effects, count = term.by_level(np.asarray(effects, np.float64)), len(term.column_labels)
+        design = term.level_design() if isinstance(term, LevelTerm) else term.design()
+        for column, label in enumerate(term.column_labels):
+            name = term.name if count == 1 or label == term.name else f"{label}|{term.name}"
             own = effects[..., column]
-            watched[f"rms[{name}]"] = np.sqrt(np.einsum("...i,...i->...", own, own) / term.size)
+            watched[f"rms[{name}]"] = np.sqrt(np.einsum("...i,...i->...", own, own) / own.shape[-1])
             if term.has_levels:
-                for level in _levels(name, design[:, column :: term.width], responses):
+                for level in _levels(name, design[:, column::count], responses):
                     watched[f"effect[{name} #{level + 1}]"] = own[..., level]
         if not term.has_levels:
             flat = effects.reshape(*effects.shape[:-2], -1)

@@ -24,16 +24,21 @@ class Scale(NamedTuple):
 
 _ODDS = Scale("Odds ratio", "log odds", is_ratio=True)
 _RATES = Scale("Rate ratio", "log rate", is_ratio=True)
-_SCALES = {
+_MEANS = Scale("Ratio of means", "log mean", is_ratio=True)
+_SCALES = {  # by the link if it is not the usual one, and otherwise by the family
     "bernoulli": _ODDS,
     "binomial": _ODDS,
     "poisson": _RATES,
     "negative_binomial": _RATES,
-    "gamma": Scale("Ratio of means", "log mean", is_ratio=True),
+    "gamma": _MEANS,
+    "inverse_gaussian": _MEANS,
     "gaussian": Scale("Difference", "mean", is_ratio=False),
+    "probit": Scale("Difference in the probit", "probit", is_ratio=False),
+    "cloglog": Scale("Hazard ratio", "log cumulative hazard", is_ratio=True),
 }
 _ANY_OTHER = Scale("Difference in the linear predictor", "linear predictor", is_ratio=False)
 
 
 def scale_of(run: Run) -> Scale:
-    return _SCALES.get(str(run.record["problem"]["family"]), _ANY_OTHER)
+    problem = run.record["problem"]
+    return _SCALES.get(str(problem["link"] or problem["family"]), _ANY_OTHER)

@@ -1,6 +1,7 @@
 """How a posterior changes with the prior on the variances (Figure 3)."""
 
 import math
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -29,12 +30,17 @@ class Change(NamedTuple):
     passed: bool
 
 
+_HYPERPARAMETER = re.compile(r"\w+\[\w+\(.+\).*\]$")  # of a term that is a call, as in rho[ar1(week)]
+
+
 def kind_of(parameter: str, dispersion: str) -> str:
     """`dispersion` is the run's own, as in `Run.dispersion`."""
     if parameter == dispersion:
         return "dispersions"
     if parameter.endswith(("[q25]", "[q50]", "[q75]")):
         return "curves"
+    if _HYPERPARAMETER.match(parameter):
+        return "sds" if parameter.startswith("sd[") else "correlations"
     return {"sd": "sds", "cor": "correlations"}.get(parameter.partition("[")[0], "coefficients")
 
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
+from bench.record.format import SMOOTH_KINDS
 from reports.analysis.scales import Scale
 from reports.document.parts import Picture
 from reports.document.text import listed, shortened
@@ -24,7 +25,7 @@ _NARROW_LOG_RANGE = 2.0  # within this, round multiples would leave a log axis n
 def conditions(run: Run, means: Any) -> str:
     """What predicted means are predicted for."""
     held = ["with the other covariates at their averages"]
-    if {"intercepts", "slopes", "icar"} & set(run.term_kinds):
+    if set(run.term_kinds) - set(SMOOTH_KINDS):
         held.insert(0, "for a typical group")
     if means.attrs["offset"]:
         held.append(f"where the offset {means.attrs['offset']} is zero")

@@ -1,4 +1,4 @@
-"""Fitted curves (Figures 2 and 5), maps (Figure 6) and kriged surfaces."""
+"""Fitted curves (Figures 2 and 5), maps (Figure 6), surfaces and series."""
 
 import textwrap
 from itertools import cycle
@@ -17,6 +17,7 @@ from reports.document.parts import Picture
 from reports.document.text import shortened
 from reports.figures import style
 from reports.figures.diagnostics import thinned
+from reports.figures.lines import draw_lines, lines_caption
 from reports.stored.draws import Draws
 from reports.stored.records import Run
 
@@ -67,6 +68,17 @@ def curve(name: str, run: Run, fitted: Any, draws: Draws) -> Picture:
         )
 
 
+def series(name: str, run: Run, lines: Any) -> Picture:
+    with style.canvas(7.5, 3.2) as figure:
+        axes = figure.subplots()
+        draw_lines(axes, lines)
+        axes.set(xlabel=_attribute(lines, "covariate"), ylabel="Effect on the link scale")
+        _heading(figure, run, lines)
+        return style.save(
+            figure, name, f"{lines.attrs.get('term', '')} in {run.problem.title}", lines_caption(lines)
+        )
+
+
 def surface(name: str, run: Run, fitted: Any) -> Picture:
     with style.canvas(7.5, 3.3) as figure:
         panels = (("mean", "Posterior mean", "viridis"), ("sd", "Posterior sd", "cividis"))
@@ -81,7 +93,7 @@ def surface(name: str, run: Run, fitted: Any) -> Picture:
             figure,
             name,
             f"{fitted.attrs.get('term', '')} in {run.problem.title}",
-            "The kriged surface on the link scale, with the other covariates at their averages. It is blank far "
+            "The fitted surface on the link scale, with the other covariates at their averages. It is blank far "
             "from the data.",
         )
 

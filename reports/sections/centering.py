@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from bench.record.format import SMOOTH_KINDS
 from reports.analysis.contrasts import (
     PAPERS_CENTERING,
     Alternatives,
@@ -61,9 +62,7 @@ def centering_section(contests: Sequence[Contest]) -> Section | None:
         blocks.append(
             Table("orthogonalising", title, _KEY, rows, ("Problem", "Prior", "Sampler", "Centering"))
         )
-        smooth = [
-            c for c in rotations if any({"spline", "kriging"} & set(r.term_kinds) for r in c.contest.runs)
-        ]
+        smooth = [c for c in rotations if any(set(SMOOTH_KINDS) & set(r.term_kinds) for r in c.contest.runs)]
         if contrasts := [contrast for choice in smooth if (contrast := choice.contrast(True, False))]:
             findings.append(f"Orthogonalising spline and kriging bases: {tally(contrasts)}.")
     return Section("centering", "Centering", blocks, findings) if blocks else None

@@ -17,7 +17,7 @@ _STATUSES: tuple[Status, ...] = (
     "unconverged",
     "ok",
 )  # of runs with estimates, the worst first
-_DRAWN_TERMS = ("spline", "icar", "kriging")
+_DRAWN_TERMS = ("curves", "ar1", "tensor", "bym2", "spline", "icar", "kriging")
 _MOST_FITS = 6
 _MOST_DIAGNOSED = 3  # fits in a comparison that get the table of traces
 

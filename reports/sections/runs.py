@@ -142,7 +142,7 @@ def _data_table(runs: Sequence[Run]) -> Table:
                 {
                     "Problem": run.problem.title,
                     "Kind of model": run.structure,
-                    "Family": str(problem["family"] or ""),
+                    "Family": ", ".join(str(part) for part in (problem["family"], problem["link"]) if part),
                     "Rows": run.rows,
                     "Formula": str(problem["formula"] or ""),
                     "Source": "simulated" if run.problem.simulated else str(problem["credit"] or ""),

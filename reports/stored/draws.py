@@ -7,16 +7,17 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from bench.record.format import SMOOTH_KINDS
 from problems.arrays import Floats
 from problems.predict.intervals import summarise
 from reports.stored.records import Run
 from reports.stored.rescoring import DRAWS_FILE, READING_FAULTS, headline_draws
 
-_KINDS_WITH_LEVELS = ("intercepts", "slopes", "icar")
 _NEEDED = {
     "curves": ("x", "mean", "q025", "q975"),
     "surfaces": ("x", "y", "mean", "sd"),
     "maps": ("region", "mean", "q025", "q975", "ratio", "observed", "x", "y", "edge_a", "edge_b"),
+    "lines": ("x", "series", "mean", "q025", "q975"),
 }
 
 
@@ -31,6 +32,7 @@ class Draws:
     curves: list[Any]  # xarray datasets
     surfaces: list[Any]
     maps: list[Any]
+    lines: list[Any]
 
 
 def has_draws(run: Run) -> bool:
@@ -60,14 +62,14 @@ def read_effects(run: Run, index: int) -> Floats:
 
 
 def read_levels(run: Run) -> list[Any]:
-    """Each grouping and ICAR term's effects, summarised from the draws and laid out as in fitted.nc."""
+    """The effects of each term with levels, summarised from the draws and laid out as in fitted.nc."""
     import xarray
 
     found = []
     with _reading(run) as path, xarray.open_dataset(path, group="posterior", engine="h5netcdf") as posterior:
         for index, term in enumerate(run.record["problem"]["terms"] or ()):
             effects = posterior.get(f"effects_{index}")
-            if effects is None or term["kind"] not in _KINDS_WITH_LEVELS:
+            if effects is None or term["kind"] in SMOOTH_KINDS:
                 continue
             variables = {name: (("level", "column"), values) for name, values in summarise(effects).items()}
             labels = {name: effects[f"{name}_{index}"].values for name in ("level", "column")}

@@ -15,7 +15,7 @@ DRAWS_FILE = "draws.nc"
 READING_FAULTS = (OSError, KeyError, ValueError, RuntimeError)
 
 _DISPERSIONS = ("sigma", "shape")
-_NAMES = {"beta": "{}", "sd": "sd[{}]", "cor": "cor[{}]", "curve": "{}"}
+_NAMES = {"beta": "{}", "sd": "sd[{}]", "cor": "cor[{}]", "hyper": "{}", "curve": "{}"}
 
 
 def headline_draws(posterior: Any) -> dict[str, Floats]:

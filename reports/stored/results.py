@@ -84,7 +84,7 @@ def _versions(runs: list[Run]) -> list[list[Run]]:
 
     def outline(run: Run) -> str:
         problem = run.record["problem"]
-        return repr([problem["formula"], problem["family"], problem["rows"]])
+        return repr([problem["formula"], problem["family"], problem["link"], problem["rows"]])
 
     built = sorted((run for run in runs if run.fingerprint), key=lambda run: -run.currency)
     prints = {

@@ -1,13 +1,14 @@
 """The general design, split into a sparse and a dense part, with each term's effects written u = L v.
 
 The variance parameters theta are the lower triangles of the Cholesky factors L, in units that give each term a
-comparable effect on the linear predictor, and then the dispersion sd if the family has one. They are
-unconstrained: a zero variance is an interior point, about which the likelihood is symmetric. So is an infinite
-shape. Quasi-likelihood gives a family without a dispersion a factor on its variance, whose log then comes last.
+comparable effect on the linear predictor; then the terms' other hyperparameters, each of which goes through its range
+as the sine of its entry; and then the dispersion sd if the family has one. They are unconstrained:
+a zero variance is an interior point, about which the likelihood is symmetric. So is an infinite shape.
+Quasi-likelihood gives a family without a dispersion a factor on its variance, whose log then comes last.
 """
 
 import math
-from typing import assert_never
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -15,15 +16,17 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from problems.arrays import Floats
 from problems.families import Family
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm, consecutive
+from problems.model import Model, Own, SmoothTerm, Term, consecutive
 from samplers.approximations.pilot import rough_sds
 
 _START = 0.5  # of each sd's entry in theta
+_OWN_START = 0.3  # not the middle of the range, about which the likelihood may be symmetric
+_REACH = 1 - 1e-6  # of the sine: at the very ends of a range, a term's structure is infinite
 _LEAST_DISPERSION = 1e-4  # stands for zero, at which no family has a likelihood
 
 
 class Design:
-    """`sparse` has the grouping and ICAR columns; `dense` has the smooths' and then the fixed effects.
+    """`sparse` has the columns of the terms with levels; `dense` has the smooths' and then the fixed effects.
 
     `diagonal` marks the entries of theta that put it on the boundary when they are zero. It stops short of the
     entry that `quasi` adds.
@@ -34,27 +37,21 @@ class Design:
         self.theta_slices = consecutive([term.width * (term.width + 1) // 2 for term in model.terms])
         self._triangles = [np.tril_indices(term.width) for term in model.terms]
         on_diagonal = [a == b for rows in self._triangles for a, b in zip(*rows, strict=True)]
-        self.diagonal = np.array(on_diagonal + [True] * model.family.has_dispersion, bool)
+        own_counts = [len(term.hyperparameters) for term in model.terms]
+        self.own_slices = consecutive(own_counts, len(on_diagonal))
+        self.diagonal = np.array(
+            on_diagonal + [False] * sum(own_counts) + [True] * model.family.has_dispersion, bool
+        )
         self.start = np.append(_START * self.diagonal, [0.0] * self.quasi)
+        self.start[len(on_diagonal) : len(on_diagonal) + sum(own_counts)] = _OWN_START
         self._units = self._choose_units()
 
-        smooths: dict[int, SmoothTerm] = {}
-        columns: dict[int, sparse.csr_array] = {}
-        structures = [sparse.csr_array((0, 0))]
-        self._contrasts: dict[int, sparse.csr_array] = {}
-        for i, term in enumerate(model.terms):
-            match term:
-                case SmoothTerm():
-                    smooths[i] = term
-                case GroupTerm():
-                    columns[i] = term.design()
-                    structures.append(sparse.eye_array(term.size * term.width))
-                case IcarTerm():
-                    contrasts = self._contrasts[i] = _contrasts(term)
-                    columns[i] = contrasts[term.codes]
-                    structures.append(contrasts.T @ term.structure() @ contrasts)
-                case _:
-                    assert_never(term)
+        smooths = {i: term for i, term in enumerate(model.terms) if isinstance(term, SmoothTerm)}
+        columns = {i: term.design() for i, term in enumerate(model.terms) if i not in smooths}
+        self._allowed = {
+            i: _zero_sum_basis(term) for i, term in enumerate(model.terms) if term.zero_sums.members
+        }
+        columns |= {i: columns[i] @ allowed for i, allowed in self._allowed.items()}
 
         self.smooth_slices = dict(zip(smooths, consecutive([t.size for t in smooths.values()]), strict=True))
         self.dense = np.hstack([*(term.basis for term in smooths.values()), model.fixed])
@@ -70,11 +67,33 @@ class Design:
             zip(columns, consecutive([z.shape[1] for z in columns.values()]), strict=True)
         )
         self.sparse = sparse.hstack([sparse.csr_array((model.rows, 0)), *columns.values()], format="csr")
-        self.structure = sparse.block_diag(structures, format="csc")  # the precision of v
         self._places = sparse.block_diag(places, format="csc")  # one more than each entry's index in theta
         self._places.eliminate_zeros()
         self._entries = self._places.data.astype(np.int64) - 1
-        self.scalar = all(term.width == 1 for term in model.terms)
+        self.scalar = all(term.width == 1 and not term.hyperparameters for term in model.terms)
+        self._structure = lru_cache(maxsize=4)(self._structure_at)
+
+    def own(self, theta: Floats, index: int) -> Own:
+        """The hyperparameters of term `index`."""
+        pairs = zip(self.model.terms[index].hyperparameters, theta[self.own_slices[index]], strict=True)
+        return tuple(
+            np.array([h.lower + (h.upper - h.lower) * (1 + _REACH * math.sin(x)) / 2]) for h, x in pairs
+        )
+
+    def structure(self, theta: Floats) -> tuple[sparse.csc_array, float]:
+        """The precision of the sparse part of v, and its log determinant up to a constant."""
+        return self._structure(tuple(x for part in self.own_slices for x in theta[part]))
+
+    def _structure_at(self, entries: tuple[float, ...]) -> tuple[sparse.csc_array, float]:
+        theta = np.append(np.zeros(self.own_slices[0].start if entries else 0), entries)
+        blocks, log_det = [sparse.csr_array((0, 0))], 0.0
+        for index in self.sparse_slices:
+            term, own = self.model.terms[index], self.own(theta, index)
+            block = sparse.kron(term.structure(own), sparse.eye_array(term.width), "csr")
+            allowed = self._allowed.get(index)
+            blocks.append(block if allowed is None else allowed.T @ block @ allowed)
+            log_det += float(term.log_det(own))
+        return sparse.block_diag(blocks, format="csc"), log_det
 
     def _choose_units(self) -> Floats:
         """What each entry of theta is multiplied by."""
@@ -134,17 +153,27 @@ class Design:
         """Each term's effects, from the coefficients of the sparse and of the dense columns."""
         flat = {i: dense_part[part] for i, part in self.smooth_slices.items()}
         flat |= {i: sparse_part[part] for i, part in self.sparse_slices.items()}
-        flat |= {i: contrasts @ flat[i] for i, contrasts in self._contrasts.items()}
+        flat |= {i: allowed @ flat[i] for i, allowed in self._allowed.items()}
         return tuple(flat[i].reshape(term.size, term.width) for i, term in enumerate(self.model.terms))
 
 
-def _contrasts(term: IcarTerm) -> sparse.csr_array:
-    """A sparse basis for effects that sum to zero in each component.
+def _zero_sum_basis(term: Term) -> sparse.csr_array:
+    """A sparse basis for effects that meet the term's constraints.
 
-    It has a column for each edge of a spanning forest, with 1 and -1 at its ends, and one for each island.
+    It has a column for each edge of a tree through each set, with 1 and -1 at its ends, and one for each free effect.
+    A tree joins effects that are neighbours in the prior where it can, which keeps the factor sparse.
     """
-    ends = tuple(term.edges.T.astype(np.int32))
-    adjacent = sparse.csr_array((np.ones(len(term.edges)), ends), shape=(term.size, term.size))
-    a, b = minimum_spanning_tree(adjacent).nonzero()
-    identity = sparse.eye_array(term.size, format="csc")
-    return sparse.hstack([identity[:, a] - identity[:, b], identity[:, term.islands]], format="csr")
+    sets, members = term.zero_sums.sets, term.zero_sums.members
+    rows, columns = sparse.triu(term.structure(term.own_at(np.ones(len(term.hyperparameters)))), 1).nonzero()
+    near = np.array([rows, columns])[:, sets[rows] == sets[columns]]
+    chain = np.hstack([[places[:-1], places[1:]] for places in members])
+    lengths = np.repeat([1.0, 2.0], [near.shape[1], chain.shape[1]])
+    ends, first = np.unique(np.hstack([near, chain]).astype(np.int32), axis=1, return_index=True)
+    a, b = minimum_spanning_tree(
+        sparse.csr_array((lengths[first], tuple(ends)), (term.size, term.size))
+    ).nonzero()
+    identity, alone = (
+        sparse.eye_array(term.size, format="csc"),
+        np.flatnonzero(term.zero_sums.counts[sets] == 1),
+    )
+    return sparse.hstack([identity[:, a] - identity[:, b], identity[:, alone]], format="csr")

@@ -18,6 +18,7 @@ from samplers.interface import Estimate
 NEAR_ZERO = 1e-3  # for an entry of theta
 
 _UNDETERMINED = 300.0  # a standardised standard error so large that the data cannot be its source
+_AT_AN_END = 0.03  # of the cosine, which leaves a hyperparameter within 0.03% of its range from the end
 _TINY_SD = 1e-10  # stands for zero within a covariance matrix, so that its correlations exist
 _DELTA_STEP = 1e-3  # of the delta method, in standard errors
 
@@ -46,6 +47,8 @@ def to_estimate(method: str, design: Design, maximum: Maximum) -> Estimate:
         term = model.terms[index]
         state = "a zero variance" if term.width == 1 else "a singular covariance"
         notes.append(f"{method} gives {term.name} {state}, which has no standard error.")
+    for name in _own_at_an_end(design, maximum.theta):
+        notes.append(f"{method} puts {name} at an end of its range, where it has no standard error.")
     notes += dispersion_notes(method, model, maximum.theta, maximum.theta_spread)
     if design.quasi:
         notes.append(f"{method} estimates the dispersion at {design.quasi_factor(maximum.theta):.4g}.")
@@ -72,11 +75,22 @@ def singular_terms(design: Design, theta: Floats) -> list[int]:
     return [i for i in range(len(design.model.terms)) if not np.diag(design.factor(theta, i)).all()]
 
 
+def _own_at_an_end(design: Design, theta: Floats) -> dict[str, int]:
+    """The names of such hyperparameters, and their places in theta."""
+    return {
+        name: place
+        for term, part in zip(design.model.terms, design.own_slices, strict=True)
+        for name, place in zip(term.cor_names, range(part.start, part.stop), strict=False)
+        if abs(np.cos(theta[place])) < _AT_AN_END
+    }
+
+
 def off_the_boundary(design: Design, theta: Floats) -> AnyArray:
     """A mask of the entries of theta that have standard errors."""
     free = np.ones(len(theta), dtype=bool)
     for index in singular_terms(design, theta):
-        free[design.theta_slices[index]] = False
+        free[design.theta_slices[index]] = free[design.own_slices[index]] = False
+    free[list(_own_at_an_end(design, theta).values())] = False
     if dispersion_vanishes(design.model, theta):
         free[-1] = False
     return free
@@ -88,7 +102,9 @@ def _covariances(design: Design, theta: Floats) -> list[Floats]:
 
 
 def _parameters(design: Design, maximum: Maximum) -> Parameters:
-    sd, cor = split_covariances(_covariances(design, maximum.theta), (), design.dispersion_sd(maximum.theta))
+    theta = maximum.theta
+    own = [design.own(theta, index) for index in range(len(design.model.terms))]
+    sd, cor = split_covariances(_covariances(design, theta), (), design.dispersion_sd(theta), own)
     effects = design.effects(maximum.sparse, maximum.dense)
     return Parameters(beta=maximum.dense[design.smooth_count :], sd=sd, cor=cor, effects=effects)
 
@@ -111,7 +127,8 @@ def _theta_errors(design: Design, maximum: Maximum) -> dict[str, float]:
     model, singular = design.model, singular_terms(design, maximum.theta)
     regular = [term for index, term in enumerate(model.terms) if index not in singular]
     names = [f"sd[{label}]" for term in regular for label in term.sd_labels]
-    names += [f"cor[{label}]" for term in regular for label in term.cor_labels]
+    at_an_end = _own_at_an_end(design, maximum.theta)
+    names += [name for term in regular for name in term.cor_names if name not in at_an_end]
     if isinstance(model.family, DispersedFamily) and not dispersion_vanishes(model, maximum.theta):
         names.append(model.family.dispersion_name)
     if not names or maximum.theta_spread is None:

@@ -1,16 +1,15 @@
 """The working model: the linear mixed model that approximates the GLMM near a linear predictor."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from problems.arrays import Floats
 from problems.families import Family
+from problems.model.sparse import SparseFactor, information_matrix
 from samplers.approximations.design import Design
 
 _SMALLEST_WEIGHT = 1e-14
@@ -39,9 +38,9 @@ class _Products:
         weighted = columns * self.weights[:, None]
         self.dense = columns.T @ weighted
         self.cross = design.sparse.T @ weighted
-        self.sparse = sparse.csc_array(design.sparse.T @ (design.sparse * self.weights[:, None]))
+        self.sparse = information_matrix(design.sparse, self.weights)
         # Information and prior on one pattern, so that a diagonal factor only rescales stored entries.
-        self.both = sparse.csc_array(self.sparse + 1j * design.structure)
+        self.both = sparse.csc_array(self.sparse + 1j * design.structure(design.start)[0])
         self.both.sort_indices()
         self.columns = np.repeat(np.arange(self.both.shape[1]), np.diff(self.both.indptr))
         self.scaled = sparse.csc_array(self.both.real, copy=True)
@@ -63,6 +62,7 @@ class WorkingModel:
         design, smooths, dispersion = self.design, self.design.smooth_count, self.design.quasi_factor(theta)
         sums = self._products(design.family(theta))
         scales = np.append(design.dense_scales(theta), 1.0)
+        structure, prior_log_det = design.structure(theta)
         if design.scalar:
             factor, both, matrix = design.sparse_scales(theta), sums.both, sums.scaled
             matrix.data[:] = both.data.real * factor[both.indices] * factor[sums.columns] / dispersion
@@ -71,10 +71,10 @@ class WorkingModel:
         else:
             full = design.sparse_factor(theta)
             transposed = full.T / dispersion
-            matrix = sparse.csc_array(transposed @ (sums.sparse @ full)) + design.structure
+            matrix = sparse.csc_array(transposed @ (sums.sparse @ full)) + structure
             cross = transposed @ sums.cross * scales
-        solve_sparse, log_det = factorise(matrix)
-        eliminated = solve_sparse(cross)
+        factorised = SparseFactor(matrix)
+        eliminated, log_det = factorised.solve(cross), factorised.log_det - prior_log_det
 
         schur = sums.dense * np.outer(scales, scales / dispersion) - cross.T @ eliminated
         penalty = np.where(np.arange(len(scales) - 1) < smooths, 1.0, _RIDGE)
@@ -86,7 +86,7 @@ class WorkingModel:
         coefficients = factor * white if design.scalar else full @ white, scales[:-1] * dense
         fitted = design.sparse @ coefficients[0] + design.dense @ coefficients[1]
         squares = sums.weights @ (sums.response - fitted) ** 2 / dispersion
-        squares += white @ (design.structure @ white) + penalty @ dense**2
+        squares += white @ (structure @ white) + penalty @ dense**2
         deviance = log_det + sums.log_det + squares + design.model.rows * math.log(dispersion)
         return Solution(float(deviance), design.model.offset + fitted, *coefficients, root)
 
@@ -96,15 +96,3 @@ class WorkingModel:
         except np.linalg.LinAlgError:
             return math.inf
         return deviance if math.isfinite(deviance) else math.inf
-
-
-def factorise(matrix: sparse.csc_array) -> tuple[Callable[[Floats], Floats], float]:
-    """For a positive definite matrix: what solves it for right-hand columns, and its log determinant."""
-    if matrix.nnz == matrix.shape[0]:
-        pivots = matrix.diagonal()
-        return (lambda right: right / pivots[:, None]), np.log(pivots).sum()
-    try:
-        lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from error
-    return lu.solve, np.log(lu.U.diagonal()).sum()

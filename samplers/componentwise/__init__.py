@@ -7,9 +7,10 @@ as every one is in a Gaussian model, is drawn exactly by all three.
 from dataclasses import dataclass
 from typing import ClassVar
 
+from problems.families import FAMILIES
 from problems.priors import PRIOR_NAMES
 from samplers.componentwise.families import FORMS
-from samplers.interface import Draws, Job
+from samplers.interface import BASIC_LINKS, BUILT_IN_LINKS, BUILT_IN_TERMS, Draws, Job
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class _Componentwise:
     method: ClassVar[str]
     centerings: ClassVar[tuple[str, ...]] = ("interweaved", "hierarchical", "none", "noncentered")
     families: ClassVar[tuple[str, ...]] = tuple(FORMS)
+    links: ClassVar[tuple[str, ...]] = BUILT_IN_LINKS
+    terms: ClassVar[tuple[str, ...]] = BUILT_IN_TERMS
     priors: ClassVar[tuple[str, ...]] = PRIOR_NAMES
 
     def sample(self, job: Job) -> Draws:
@@ -37,6 +40,8 @@ class Ars(_Componentwise):
     """Gibbs sampling by Gilks and Wild's adaptive rejection."""
 
     method = "ars"
+    links = BASIC_LINKS
+    families = tuple(name for name in FORMS if FAMILIES[name].is_log_concave)
 
 
 @dataclass(frozen=True)

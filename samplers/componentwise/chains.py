@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.density.posterior import Posterior
 from problems.model import Parameters, split_covariances, stack
-from samplers.componentwise.families import BERNOULLI, form_of
+from samplers.componentwise.families import BINOMIAL, FORMS
 from samplers.componentwise.layout import coefficient_slices, rotation_of
 from samplers.componentwise.likelihoods import likelihood_of
 from samplers.componentwise.line import TALLY
@@ -14,6 +14,7 @@ from samplers.componentwise.moves import build_moves
 from samplers.componentwise.state import State, new_state
 from samplers.componentwise.sweep import METHODS, Trace, advance
 from samplers.interface import Draws, Job
+from samplers.parts import Parts
 from samplers.sd_limits import flag_limits
 
 _PIECES = 8  # of each phase of a chain; between them, progress is reported and an interrupt is noticed
@@ -25,20 +26,22 @@ _WORTH_MERGING = 0.5
 def sample(job: Job, method: str) -> Draws:
     """The job's chains, one after another, drawing coefficients by one of `METHODS`."""
     data_rows = job.model.rows
-    job = job.with_merged_rows(at_most=_WORTH_MERGING if form_of(job.model) == BERNOULLI else 1.0)
+    is_binary = FORMS[job.model.family.name] == BINOMIAL and np.all(job.model.trials == 1)
+    job = job.with_merged_rows(at_most=_WORTH_MERGING if is_binary else 1.0)
     budget, code, interweaved = job.budget, METHODS.index(method), job.centering == "interweaved"
     with job.clock("warmup"):
         # Not job.posterior, which factorises each ICAR term: these samplers move regions directly.
-        posterior = Posterior(job.model, "none" if interweaved else job.centering, job.orthogonalise)
-        likelihood = likelihood_of(job.model)
-        moves, terms = build_moves(posterior, likelihood, interweaved)
+        parts = Parts(job.model)
+        posterior = Posterior(parts.model, "none" if interweaved else job.centering, job.orthogonalise)
+        likelihood = likelihood_of(parts.model)
+        moves, terms = build_moves(posterior, likelihood, interweaved, parts.partners)
     total = budget.warmup + budget.draws * budget.thin
     chains, rows = [], 0.0
     for chain in range(budget.chains):
         with job.clock("warmup"):
             rng, state = (
                 job.rng(chain),
-                new_state(posterior, likelihood, moves, job.start(chain), interweaved),
+                new_state(posterior, likelihood, moves, parts.split(job.start(chain)), interweaved),
             )
             trace = new_trace(job, posterior, state)
         with job.clock("setup"):
@@ -53,7 +56,7 @@ def sample(job: Job, method: str) -> Draws:
                     )
                 job.progress((chain + end / total) / budget.chains)
         with job.clock("setup"):
-            chains.append(_parameters(posterior, state, trace))
+            chains.append(parts.join(_parameters(posterior, state, trace)))
         rows += float(state.work[TALLY, 0])
     with job.clock("setup"):
         draws = Draws(stack(chains), job.effects_every, evaluations={"likelihood": rows / data_rows})
@@ -62,7 +65,7 @@ def sample(job: Job, method: str) -> Draws:
 
 def new_trace(job: Job, posterior: Posterior, state: State) -> Trace:
     budget, every = job.budget, np.arange(len(state.coefficients))
-    pairs = zip(job.model.terms, coefficient_slices(job.model), strict=True)
+    pairs = zip(posterior.model.terms, coefficient_slices(posterior.model), strict=True)
     smooths = [every[part] for term, part in pairs if not term.has_levels]
     always = np.concatenate([every[posterior.fixed_slice], *smooths])
     return Trace(
@@ -73,6 +76,7 @@ def new_trace(job: Job, posterior: Posterior, state: State) -> Trace:
         dense=np.empty((budget.draws, len(always))),
         whole=np.empty((len(range(0, budget.draws, job.effects_every)), len(every))),
         factors=np.empty((budget.draws, state.factors.size)),
+        rho=np.empty((budget.draws, len(state.factors))),
         dispersion_sd=np.empty(budget.draws),
     )
 
@@ -95,4 +99,8 @@ def _parameters(posterior: Posterior, state: State, trace: Trace) -> Parameters:
         effects.append(kept.reshape(-1, block.term.size, block.term.width))
     beta = trace.dense[:, posterior.fixed_slice]
     dispersion_sd = trace.dispersion_sd if state.dispersion.present else None
-    return Parameters(beta, *split_covariances(covariances, (draws,), dispersion_sd), tuple(effects))
+    own = [
+        (rho,) * len(term.hyperparameters)
+        for rho, term in zip(trace.rho.T, posterior.model.terms, strict=True)
+    ]
+    return Parameters(beta, *split_covariances(covariances, (draws,), dispersion_sd, own), tuple(effects))

@@ -13,7 +13,15 @@ from problems.priors import PriorForm
 from samplers.componentwise.line import Line, log_density
 from samplers.componentwise.slicing import slice_sampler
 from samplers.kernels.compile import hot_kernel, subroutine
-from samplers.kernels.covariance_factor import INVERSE_SQUARE, POWER, UPPER, invert_lower, log_prior, stepped
+from samplers.kernels.covariance_factor import (
+    INVERSE_SQUARE,
+    POWER,
+    UPPER,
+    invert_lower,
+    log_prior,
+    log_sd_prior,
+    stepped,
+)
 
 
 class Entry(NamedTuple):
@@ -30,6 +38,7 @@ class Entry(NamedTuple):
     line: Line  # if non-centered: the likelihood as the entry changes
     scatter: Floats  # otherwise: the sum of u u' over
     rank: int  # this many independent levels
+    partner_sd: float  # that of the other part of a BYM2 term, or 0
 
 
 @subroutine
@@ -38,7 +47,13 @@ def _entry_density(entry: Entry, step: float) -> float:
     value = stepped(entry.origin, step, diagonal)
     factor[entry.row, entry.column] = value
     invert_lower(factor, width, inverse)
-    total = log_prior(factor, inverse, width, entry.form) + (step if diagonal else 0.0)
+    if entry.partner_sd:  # `samplers.parts` has the joint prior
+        sd = math.hypot(value, entry.partner_sd)
+        if not sd < entry.form[UPPER]:
+            return -math.inf
+        total = log_sd_prior(sd, entry.form) + math.log(value) - 3.0 * math.log(sd) + step
+    else:
+        total = log_prior(factor, inverse, width, entry.form) + (step if diagonal else 0.0)
     if entry.noncentered:
         return total + log_density(entry.line, value - entry.origin)
     if diagonal:  # the rest of the determinant is constant

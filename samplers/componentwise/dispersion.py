@@ -9,17 +9,15 @@ from numpy.random import Generator
 from problems.arrays import Floats
 from problems.priors import PriorForm
 from samplers.componentwise.covariances import is_conjugate
-from samplers.componentwise.families import GAMMA, GAUSSIAN, NEGATIVE_BINOMIAL, form_of
+from samplers.componentwise.families import GAMMA, GAUSSIAN, INVERSE_GAUSSIAN, NEGATIVE_BINOMIAL, form_of
 from samplers.componentwise.likelihoods import Likelihood
-from samplers.componentwise.line import ETA, RATE, TALLY, TRIALS
+from samplers.componentwise.line import DATUM, ETA, RATE, TALLY, TRIALS
 from samplers.componentwise.slicing import slice_growth, slice_sampler
 from samplers.kernels.compile import hot_kernel, inlined, subroutine
 from samplers.kernels.covariance_factor import INVERSE_SQUARE, POWER, UPPER, form_table, log_sd_prior
-from samplers.kernels.elementary import exp, log1p_unit
+from samplers.kernels.elementary import LOG_ROOT_TWO_PI, exp, log1p_unit
 
 SD, WIDTH = range(2)
-
-_HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
 
 
 class Dispersion(NamedTuple):
@@ -40,8 +38,8 @@ class Given(NamedTuple):
     """What the conditional of the dispersion sd depends on."""
 
     dispersion: Dispersion
-    statistic: float  # Gaussian and gamma: the log likelihood is k times this, plus a function of k alone
-    predictor: Floats  # negative binomial: it is read again at every k, with
+    statistic: float  # the log likelihood is k times this, plus a function of k alone
+    predictor: Floats  # but for the negative binomial, this is read again at every k, with
     y: Floats
     work: Floats
 
@@ -54,7 +52,7 @@ def new_dispersion(likelihood: Likelihood, sd: float) -> Dispersion:
         present=model.family.has_dispersion,
         family=family,
         form=form_table([form], 1)[0],
-        conjugate=family == GAUSSIAN and is_conjugate(form, 1),
+        conjugate=family in (GAUSSIAN, INVERSE_GAUSSIAN) and is_conjugate(form, 1),
         least_sd=likelihood.least_sd,
         rows=model.rows,
         leftover=likelihood.leftover,
@@ -67,7 +65,7 @@ def new_dispersion(likelihood: Likelihood, sd: float) -> Dispersion:
 def _remainder(x: float) -> float:
     """That of Stirling's formula, as in `problems.families.stirling`."""
     if x < 10.0:
-        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - _HALF_LOG_TWO_PI
+        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - LOG_ROOT_TWO_PI
     w = 1.0 / (x * x)
     return (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w / 1188)))) / x
 
@@ -109,11 +107,14 @@ _slice_step = slice_sampler(log_conditional)
 
 @hot_kernel
 def statistic(dispersion: Dispersion, predictor: Floats) -> float:
-    """Minus half the residual sum of squares; or, for the gamma, the sum of r + 1 - e^r with r = log(y / mu)."""
+    """Minus half the (weighted) residual sum of squares; or for the gamma the sum of r + 1 - e^r, r = log(y / mu)."""
     total = -0.5 * dispersion.leftover
     if dispersion.family == GAUSSIAN:
         for i in range(predictor.shape[1]):
             total -= 0.5 * predictor[ETA, i] * predictor[ETA, i]
+    elif dispersion.family == INVERSE_GAUSSIAN:
+        for i in range(predictor.shape[1]):
+            total -= 0.5 * predictor[DATUM, i] * math.expm1(predictor[ETA, i]) ** 2
     elif dispersion.family == GAMMA:
         log_k = -2.0 * math.log(dispersion.current[SD])
         for i in range(predictor.shape[1]):
@@ -131,18 +132,21 @@ def update_dispersion(
     given = Given(dispersion, statistic(dispersion, predictor), predictor, y, work)
     if dispersion.family != NEGATIVE_BINOMIAL:
         work[TALLY, 0] += len(y)
+    step = 0.0
     if dispersion.conjugate:
         shape = (form[POWER] - 1 + dispersion.rows) / 2
         sd = math.sqrt((form[INVERSE_SQUARE] - given.statistic) / rng.standard_gamma(shape))
         if dispersion.least_sd < sd < form[UPPER]:
             current[SD] = sd
-        return 1.0 / (current[SD] * current[SD])
-
-    step = _slice_step(given, current[WIDTH], rng)
-    current[WIDTH] *= slice_growth(step, current[WIDTH], gain)
-    current[SD] *= math.exp(step)
+    else:
+        step = _slice_step(given, current[WIDTH], rng)
+        current[WIDTH] *= slice_growth(step, current[WIDTH], gain)
+        current[SD] *= math.exp(step)
     k = 1.0 / (current[SD] * current[SD])
-    if dispersion.family == GAUSSIAN:
+    if dispersion.family == INVERSE_GAUSSIAN:
+        for i in range(len(y)):
+            predictor[TRIALS, i] = k * predictor[DATUM, i]
+    if dispersion.family in (GAUSSIAN, INVERSE_GAUSSIAN):
         return k
     shift = -2.0 * step if dispersion.family == GAMMA else 2.0 * step
     for i in range(len(y)):

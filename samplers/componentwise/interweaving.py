@@ -10,13 +10,11 @@ A column that varies a little within levels is centred too, with a the least-squ
 reads the data through x - Z a.
 """
 
-from typing import assert_never
-
 import numpy as np
 from scipy import sparse
 
 from problems.arrays import Floats, Ints
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm
+from problems.model import IcarTerm, LevelTerm, Model
 from samplers.componentwise.layout import Directions, coefficient_slices, join
 
 _MOST_LEFT = 0.5  # the share of a column's sum of squares that its centred move may leave in the predictor
@@ -39,19 +37,12 @@ def centred_directions(
     dense = np.concatenate([fixed, *(moves for term, moves in pairs if not term.has_levels)])
     found = []
     for term, part in zip(model.terms, coefficient_slices(model), strict=True):
-        match term:
-            case GroupTerm():
-                outer = [
-                    moves for t, moves in pairs if t is not term and t.has_levels and t.size <= term.size
-                ]
-                candidates = steady.take(np.concatenate([dense, *outer]))
-                found += _on_levels(candidates, steady.take(part), term.width, weights)
-            case IcarTerm():
-                found.append(_on_regions(steady.take(dense), steady.take(part), term, weights))
-            case SmoothTerm():
-                pass  # orthogonalising is its centering
-            case _:
-                assert_never(term)
+        if isinstance(term, IcarTerm):
+            found.append(_on_regions(steady.take(dense), steady.take(part), term, weights))
+        elif isinstance(term, LevelTerm):  # a smooth's centering is to be orthogonalised
+            outer = [moves for t, moves in pairs if t is not term and t.has_levels and t.size <= term.size]
+            candidates = steady.take(np.concatenate([dense, *outer]))
+            found += _on_levels(candidates, steady.take(part), len(term.column_labels), weights)
     return found
 
 

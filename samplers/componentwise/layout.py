@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from problems.arrays import Floats, Ints
-from problems.density.blocks import Block, EigenIcarBlock, GroupBlock, SmoothBlock, SparseIcarBlock
+from problems.density.blocks import Block, ColouredBlock, ContrastBlock, GroupBlock, SmoothBlock
 from problems.density.posterior import Posterior
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm, Term, consecutive
+from problems.model import IcarTerm, Model, Term, consecutive
 from samplers.componentwise.likelihoods import Likelihood
 
 PAIRINGS = 4  # successive sweeps pair an ICAR term's regions in this many different ways
@@ -54,7 +54,7 @@ def rotation_of(block: Block) -> Floats | None:
     match block:
         case SmoothBlock():
             return block.rotation
-        case GroupBlock() | EigenIcarBlock() | SparseIcarBlock():
+        case GroupBlock() | ColouredBlock() | ContrastBlock():
             return None
         case _:
             assert_never(block)
@@ -81,28 +81,18 @@ def unit_directions(posterior: Posterior, likelihood: Likelihood) -> Directions:
 
 def constrained_moves(term: Term) -> sparse.csc_array | None:
     """The combinations of a term's coefficients that keep its constraints; None if each can move alone."""
-    match term:
-        case IcarTerm():
-            return _region_pairs(term)
-        case GroupTerm() | SmoothTerm():
-            return None
-        case _:
-            assert_never(term)
+    return _region_pairs(term) if isinstance(term, IcarTerm) else None
 
 
 def penalised_pairs(term: Term, first: int, zero: int) -> Ints:
     """The pairs of places in the state whose difference is penalised, of shape (pairs, 2).
 
-    An island is paired with the zero. A term whose rows of effects are independent has no pairs.
+    An island is paired with the zero. Only an ICAR term has any pairs.
     """
-    match term:
-        case IcarTerm():
-            alone = np.column_stack([first + term.islands, np.full(len(term.islands), zero)])
-            return np.vstack([first + term.edges, alone])
-        case GroupTerm() | SmoothTerm():
-            return np.empty((0, 2), dtype=np.int64)
-        case _:
-            assert_never(term)
+    if not isinstance(term, IcarTerm):
+        return np.empty((0, 2), dtype=np.int64)
+    alone = np.column_stack([first + term.islands, np.full(len(term.islands), zero)])
+    return np.vstack([first + term.edges, alone])
 
 
 def _design(block: Block) -> sparse.csc_array:
@@ -111,7 +101,7 @@ def _design(block: Block) -> sparse.csc_array:
             return sparse.csc_array(block.basis)
         case GroupBlock():
             return sparse.csc_array(block.term.design() * float(block.in_predictor))
-        case EigenIcarBlock() | SparseIcarBlock():
+        case ColouredBlock() | ContrastBlock():
             return sparse.csc_array(block.term.design())
         case _:
             assert_never(block)
@@ -132,7 +122,7 @@ def _followers(block: Block, part: slice, parts: tuple[slice, ...]) -> list[tupl
                 own, fixed = np.nonzero(np.tile(block.centre, (block.size, 1)))
                 return [(part.start + own, fixed, -np.ones(len(own)))]
             return []
-        case EigenIcarBlock() | SparseIcarBlock():
+        case ColouredBlock() | ContrastBlock():
             return []
         case _:
             assert_never(block)

@@ -1,10 +1,11 @@
 """Each family's likelihood in the rows and the predictor that the kernels work with.
 
-Given the dispersion, every family but the Gaussian has the log likelihood of equation 9,
+Given the dispersion, most families have the log likelihood of equation 9,
 
     weight * sum(response * predictor) - sum(trials * b(predictor)),
 
-with the Poisson's b or the binomial's. The Gaussian's is -weight * sum(predictor^2) / 2.
+with the Poisson's b or the binomial's. The Gaussian's is -weight * sum(predictor^2) / 2. The inverse
+Gaussian and the other links have no response in this sense, and `line` has the whole of their likelihood.
 """
 
 from collections.abc import Callable
@@ -13,14 +14,18 @@ import numpy as np
 from scipy import sparse
 
 from problems.arrays import AnyArray, Floats
+from problems.families import InverseGaussian
 from problems.model import Model
 from samplers.componentwise.families import (
     BERNOULLI,
     BINOMIAL,
+    CLOGLOG,
     GAMMA,
     GAUSSIAN,
+    INVERSE_GAUSSIAN,
     NEGATIVE_BINOMIAL,
     POISSON,
+    PROBIT,
     form_of,
 )
 from samplers.componentwise.line import new_predictor
@@ -86,6 +91,36 @@ class GammaLikelihood(Likelihood):
         return k
 
 
+class InverseGaussianLikelihood(Likelihood):
+    """-trials (exp(predictor) - 1)^2 / 2 at the predictor log(y) - eta. Trials are k times the datum, mean(y) / y."""
+
+    least_sd = 1e-7
+
+    def __init__(self, model: Model) -> None:
+        assert isinstance(model.family, InverseGaussian)
+        super().__init__(model, INVERSE_GAUSSIAN, np.zeros(model.rows), model.family.mean_response / model.y)
+
+    def columns(self, design: sparse.csc_array, dense: AnyArray) -> sparse.csc_array:
+        return -design
+
+    def predictor(self, eta: Floats, k: float) -> Floats:
+        return new_predictor(np.log(self.model.y) - eta, k * self.information, self.information)
+
+    def weight(self, k: float) -> float:
+        return k
+
+
+class LinkedLikelihood(Likelihood):
+    """Binomial, with the probit or cloglog link. The datum is the number of successes."""
+
+    def __init__(self, model: Model) -> None:
+        information = model.family.empirical_information(model.y, model.trials)
+        super().__init__(model, form_of(model), np.zeros(model.rows), information)
+
+    def predictor(self, eta: Floats, k: float) -> Floats:
+        return new_predictor(eta, self.model.trials, self.model.y)
+
+
 class GaussianLikelihood(Likelihood):
     """The predictor is eta - y, rotated into the few rows that are sufficient for the coefficients."""
 
@@ -121,4 +156,7 @@ _BUILDERS: dict[int, Callable[[Model], Likelihood]] = {
     NEGATIVE_BINOMIAL: NegativeBinomialLikelihood,
     GAMMA: GammaLikelihood,
     GAUSSIAN: GaussianLikelihood,
+    INVERSE_GAUSSIAN: InverseGaussianLikelihood,
+    PROBIT: LinkedLikelihood,
+    CLOGLOG: LinkedLikelihood,
 }

@@ -1,7 +1,8 @@
 """Equation 9: the log posterior along one direction, as a function of the step from the current point.
 
-A predictor array has rows ETA, RATE (e^eta, kept current beside eta) and TRIALS. A column's rows are gathered
-into a work array once, so that each evaluation is a loop over contiguous memory.
+A predictor array has rows ETA, RATE (e^eta, kept current beside eta), TRIALS, and a DATUM that `likelihoods` gives
+some families. A column's rows are gathered into a work array once, so that each evaluation is a loop over contiguous
+memory.
 """
 
 import math
@@ -10,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import AnyArray, Floats
-from samplers.componentwise.families import BERNOULLI, BINOMIAL, POISSON
+from samplers.componentwise import chances
+from samplers.componentwise.families import BERNOULLI, BINOMIAL, CLOGLOG, INVERSE_GAUSSIAN, POISSON, PROBIT
 from samplers.kernels.compile import hot_kernel, inlined, subroutine
 from samplers.kernels.elementary import exp, log1p_unit, logistic, softplus
 
-ETA, RATE, TRIALS, COLUMN, MOVED_RATE, BELIEF_ETA, BELIEF_TRIALS, BELIEF_COLUMN = range(8)
-TALLY = 8  # work[TALLY, 0] counts the rows evaluated
-BELIEF_COUNT, BELIEF_FAMILY = 1, 2  # further places in that row
-BELIEVED = 256  # a flag in a line's family
+ETA, RATE, TRIALS, DATUM, COLUMN, MOVED_RATE, PRIOR_ETA, PRIOR_TRIALS, PRIOR_COLUMN = range(9)
+TALLY = 9  # work[TALLY, 0] counts the rows evaluated
+PRIOR_COUNT, PRIOR_FAMILY = 1, 2  # further places in that row
+WITH_PRIOR_ROWS = 256  # a flag in a line's family
 
 _TAME = 1e40  # a rate within this factor of 1 can be multiplied by a saturated exponential without harm
 _LARGEST_PRODUCT = 1e250  # less than a tame rate times a saturated exponential
@@ -31,7 +33,7 @@ class Line(NamedTuple):
 
     work: Floats
     length: int
-    family: int  # plus BELIEVED, if the sum also takes in the rows of a conditional means prior
+    family: int  # plus WITH_PRIOR_ROWS, if the sum also takes in the rows of a conditional means prior
     tame: bool  # every rate is moderate
     uniform: bool  # the column holds one value
     linear: float
@@ -44,12 +46,12 @@ def normal_line(work: Floats, linear: float, precision: float) -> Line:
     return Line(work, 0, POISSON, True, False, linear, precision)
 
 
-def new_predictor(eta: Floats, trials: Floats) -> Floats:
-    return np.array([eta, np.exp(np.clip(eta, -700, 700)), trials])
+def new_predictor(eta: Floats, trials: Floats, datum: Floats | float = 0.0) -> Floats:
+    return np.array(np.broadcast_arrays(eta, np.exp(np.clip(eta, -700, 700)), trials, datum))
 
 
 def new_work(rows: int) -> Floats:
-    return np.zeros((TALLY + 1, max(rows, BELIEF_FAMILY + 1)))
+    return np.zeros((TALLY + 1, max(rows, PRIOR_FAMILY + 1)))
 
 
 @inlined
@@ -83,20 +85,23 @@ def gather(
         rate = predictor[RATE, rows[i]]
         work[ETA, i], work[RATE, i], work[COLUMN, i] = predictor[ETA, rows[i]], rate, column[i]
         wild += (rate < 1 / _TAME) | (rate > _TAME)
-    if family == BINOMIAL:
+    if family >= BINOMIAL:
         for i in range(len(rows)):
             work[TRIALS, i] = predictor[TRIALS, rows[i]]
+    if family >= PROBIT:
+        for i in range(len(rows)):
+            work[DATUM, i] = predictor[DATUM, rows[i]]
     return Line(work, len(rows), family, wild == 0, uniform, linear, precision)
 
 
 @subroutine
-def _belief_sums(work: Floats, step: float) -> tuple[float, float, float]:
+def _prior_row_sums(work: Floats, step: float) -> tuple[float, float, float]:
     """The sum of trials b(eta + column step) over the prior's rows, and its two derivatives."""
     total = first = second = 0.0
-    for i in range(int(work[TALLY, BELIEF_COUNT])):
-        column, trials = work[BELIEF_COLUMN, i], work[BELIEF_TRIALS, i]
-        eta = work[BELIEF_ETA, i] + column * step
-        if work[TALLY, BELIEF_FAMILY] == POISSON:
+    for i in range(int(work[TALLY, PRIOR_COUNT])):
+        column, trials = work[PRIOR_COLUMN, i], work[PRIOR_TRIALS, i]
+        eta = work[PRIOR_ETA, i] + column * step
+        if work[TALLY, PRIOR_FAMILY] == POISSON:
             cumulant = mean = variance = exp(eta)
         else:
             cumulant, mean = softplus(eta), logistic(eta)
@@ -109,9 +114,13 @@ def _belief_sums(work: Floats, step: float) -> tuple[float, float, float]:
 
 @subroutine
 def _cumulant(line: Line, step: float) -> float:
-    """The sum of trials b(eta + column step)."""
+    """The sum of trials b(eta + column step), or for a family without such a b, minus its log likelihood."""
     work, length = line.work, line.length
     rate, column, moved = work[RATE], work[COLUMN], work[MOVED_RATE]
+    if line.family in (PROBIT, CLOGLOG):
+        for i in range(length):
+            moved[i] = work[ETA, i] + column[i] * step
+        return -chances.log_likelihood(line.family, moved[:length], work[DATUM], work[TRIALS])
     if not line.tame:
         for i in range(length):
             moved[i] = exp(work[ETA, i] + column[i] * step)
@@ -123,7 +132,7 @@ def _cumulant(line: Line, step: float) -> float:
         for i in range(length):
             moved[i] = rate[i] * exp(column[i] * step)
 
-    total, family = 0.0, line.family & ~BELIEVED
+    total, family = 0.0, line.family & ~WITH_PRIOR_ROWS
     if family == POISSON:
         for i in range(length):
             total += moved[i]
@@ -133,6 +142,9 @@ def _cumulant(line: Line, step: float) -> float:
             above = moved[i] > 1.0
             linear = work[ETA, i] + column[i] * step if above else 0.0
             total += work[TRIALS, i] * (linear + log1p_unit(1.0 / moved[i] if above else moved[i]))
+    elif family == INVERSE_GAUSSIAN:
+        for i in range(length):
+            total += 0.5 * work[TRIALS, i] * (moved[i] - 1.0) * (moved[i] - 1.0)
     elif family == BERNOULLI:
         for begin in range(0, length, _FACTORS):
             part, product = moved[begin : min(begin + _FACTORS, length)], 1.0
@@ -146,8 +158,8 @@ def _cumulant(line: Line, step: float) -> float:
                     total += max(eta, 0.0) + math.log1p(math.exp(-abs(eta)))
     else:
         raise NotImplementedError(_NO_FORM)
-    if line.family >= BELIEVED:
-        total += _belief_sums(work, step)[0]
+    if line.family >= WITH_PRIOR_ROWS:
+        total += _prior_row_sums(work, step)[0]
     return total
 
 
@@ -180,9 +192,9 @@ def derivatives(line: Line, step: float) -> tuple[float, float]:
     """The slope of log f and minus its second derivative, at the step last given to `log_density`."""
     column, moved, trials = line.work[COLUMN], line.work[MOVED_RATE], line.work[TRIALS]
     first = second = 0.0
-    family = line.family & ~BELIEVED
-    if line.family >= BELIEVED:
-        _, first, second = _belief_sums(line.work, step)
+    family = line.family & ~WITH_PRIOR_ROWS
+    if line.family >= WITH_PRIOR_ROWS:
+        _, first, second = _prior_row_sums(line.work, step)
     if family == POISSON:
         for i in range(line.length):
             first += column[i] * moved[i]

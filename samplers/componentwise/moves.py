@@ -1,5 +1,6 @@
 """The moves of a sweep, as sparse tables for the compiled kernels."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -56,14 +57,21 @@ class Terms(NamedTuple):
     form: Floats  # its prior's row of `form_table`
     edge_start: Ints
     edges: Ints  # pairs of coefficients whose difference is penalised; an island is paired with the zero
+    partner: Ints  # the other part of its BYM2 term, or -1
     inner: Ints  # the term that is nested in it, or -1
     parent: Ints  # by coefficient: for a nested term's, the level of the outer term that holds it
 
 
 def build_moves(
-    posterior: Posterior, likelihood: Likelihood, interweaved: bool = False
+    posterior: Posterior,
+    likelihood: Likelihood,
+    interweaved: bool = False,
+    partners: Mapping[Term, Term] = {},
 ) -> tuple[Moves, Terms]:
-    """The tables for the posterior's centering. `interweaved` adds the centred moves to those of `none`."""
+    """The tables for the posterior's centering. `interweaved` adds the centred moves to those of `none`.
+
+    `partners` is that of `samplers.parts.Parts`.
+    """
     model, parts = posterior.model, coefficient_slices(posterior.model)
     unit = unit_directions(posterior, likelihood)
     directions, count = [unit], unit.moves
@@ -110,7 +118,7 @@ def build_moves(
         pull=pull,
         schedule=np.ascontiguousarray(np.hstack(schedule)),
     )
-    return moves, _terms(posterior, parts, first_turned, unit.moves)
+    return moves, _terms(posterior, parts, first_turned, unit.moves, partners)
 
 
 def widest(model: Model) -> int:
@@ -133,7 +141,7 @@ def _prior_entries(model: Model, parts: tuple[slice, ...], directions: sparse.cs
     for number, (term, part) in enumerate(zip(model.terms, parts, strict=True)):
         for moved in range(term.width):
             shifts = directions[part.start + moved : part.stop : term.width]
-            both = (term.structure() @ shifts + 1j * shifts).tocoo()  # two matrices on one pattern
+            both = (_pulls(term, shifts) + 1j * shifts).tocoo()  # two matrices on one pattern
             for other in range(term.width):
                 index = part.start + both.row * term.width + other
                 slot = np.full(both.nnz, FIRST_TERM_SLOT + (number * side + other) * side + moved)
@@ -141,6 +149,13 @@ def _prior_entries(model: Model, parts: tuple[slice, ...], directions: sparse.cs
                     np.array([both.col, index, both.data.imag * (other == moved), slot, both.data.real])
                 )
     return entries
+
+
+def _pulls(term: Term, shifts: sparse.csr_array) -> sparse.csr_array:
+    """Q times the shifts. For a series only the pattern matters, as each sweep fills it in for its own rho."""
+    if term.hyperparameters:
+        return abs(term.structure((np.array([1 - 1e-9]),))) @ abs(shifts)
+    return term.structure() @ shifts
 
 
 def _runs(matrix: sparse.csc_array, fixed_count: int) -> tuple[AnyArray, Floats, Ints, Ints]:
@@ -163,7 +178,13 @@ def _runs(matrix: sparse.csc_array, fixed_count: int) -> tuple[AnyArray, Floats,
     )
 
 
-def _terms(posterior: Posterior, parts: tuple[slice, ...], first_turned: Ints, zero: int) -> Terms:
+def _terms(
+    posterior: Posterior,
+    parts: tuple[slice, ...],
+    first_turned: Ints,
+    zero: int,
+    partners: Mapping[Term, Term],
+) -> Terms:
     terms = posterior.model.terms
     edges = [np.empty((0, 2), dtype=np.int64)]
     edges += [penalised_pairs(term, part.start, zero) for term, part in zip(terms, parts, strict=True)]
@@ -172,16 +193,18 @@ def _terms(posterior: Posterior, parts: tuple[slice, ...], first_turned: Ints, z
         if block.parent is not None and block.parent_codes is not None:
             inner[block.parent] = number
             parent[parts[number]] = np.repeat(block.parent_codes, block.term.width)
+    conjugate = [t not in partners and is_conjugate(t.prior.form(t.width), t.width) for t in terms]
     return Terms(
         first=np.array([part.start for part in parts], dtype=np.int64),
         size=np.array([term.size for term in terms], dtype=np.int64),
         width=np.array([term.width for term in terms], dtype=np.int64),
         rank=np.array([term.rank for term in terms], dtype=np.int64),
-        conjugate=np.array([is_conjugate(t.prior.form(t.width), t.width) for t in terms], dtype=np.bool_),
+        conjugate=np.array(conjugate, dtype=np.bool_),
         first_turned=first_turned,
         form=form_table(posterior.forms, widest(posterior.model)),
         edge_start=np.cumsum([len(part) for part in edges]),
         edges=np.ascontiguousarray(np.vstack(edges), dtype=np.int64),
+        partner=np.array([terms.index(partners[t]) if t in partners else -1 for t in terms], dtype=np.int64),
         inner=inner,
         parent=parent,
     )

@@ -8,12 +8,13 @@ from problems.arrays import AnyArray, Floats, Ints
 from problems.density.posterior import Posterior
 from problems.model import Parameters
 from samplers.componentwise import line
-from samplers.componentwise.beliefs import Beliefs, beliefs_of
 from samplers.componentwise.dispersion import Dispersion, new_dispersion
 from samplers.componentwise.layout import rotation_of
 from samplers.componentwise.likelihoods import Likelihood
 from samplers.componentwise.moves import BETA_SLOT, FIRST_TERM_SLOT, UNIT_SLOT, WEIGHT_SLOT, Moves, widest
+from samplers.componentwise.prior_rows import PriorRowArrays, prior_rows_of
 from samplers.componentwise.rejection import new_hull
+from samplers.componentwise.series import Series, new_series
 
 _FIRST_WIDTH = 3.3  # in conditional sds: near the best for both Metropolis and slice steps
 
@@ -28,13 +29,14 @@ class State(NamedTuple):
     fixed_count: int
     response: Floats  # the likelihood's response and information
     every_row: AnyArray
-    beliefs: Beliefs
+    prior_rows: PriorRowArrays
 
     coefficients: Floats
     predictor: Floats
     factors: Floats  # (terms, widest, widest): each covariance's Cholesky factor
     precisions: Floats  # by slot
     dispersion: Dispersion
+    series: Series
 
     widths: Floats  # by move; tuned in warm-up, as are
     factor_widths: Floats  # (3, terms, widest, widest): by form
@@ -61,7 +63,7 @@ def new_state(
     precisions = np.zeros(FIRST_TERM_SLOT + factors.size)  # each sweep begins by setting the terms' slots
     sd = float(start.sd[model.dispersion_index]) if model.family.has_dispersion else 1.0
     precisions[[WEIGHT_SLOT, UNIT_SLOT, BETA_SLOT]] = likelihood.weight(sd**-2), 1.0, model.beta_sd**-2
-    rows, beliefs = len(likelihood.response), beliefs_of(model)
+    rows, prior_rows = len(likelihood.response), prior_rows_of(model)
     own_form = NONCENTERED if posterior.noncentered else CENTRED
     return State(
         family=likelihood.branch,
@@ -69,15 +71,16 @@ def new_state(
         fixed_count=len(start.beta),
         response=np.array([likelihood.response, likelihood.information]),
         every_row=np.arange(rows, dtype=np.uint32),
-        beliefs=beliefs,
+        prior_rows=prior_rows,
         coefficients=coefficients,
         predictor=likelihood.predictor(model.linear_predictor(start), sd**-2),
         factors=factors,
         precisions=precisions,
         dispersion=new_dispersion(likelihood, sd),
+        series=new_series(model, start, len(coefficients)),
         widths=np.full(len(moves.score), _FIRST_WIDTH),
         factor_widths=np.ones((3, *factors.shape)),
-        work=line.new_work(max(rows, len(beliefs.table))),
+        work=line.new_work(max(rows, len(prior_rows.table))),
         hull=new_hull(),
         squares=np.zeros((3, side, side)),
         column=np.zeros(rows),

@@ -7,13 +7,11 @@ sparsity, and changes the residual sum of squares by a constant. Unlike C'C and 
 residuals are tiny.
 """
 
-from typing import assert_never
-
 import numpy as np
 from scipy import sparse
 
 from problems.arrays import AnyArray, Floats, Ints
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm
+from problems.model import LevelTerm, Model
 
 _ROUNDING = 1e-13  # relative to the length of a column
 
@@ -24,17 +22,11 @@ class Rotation:
     def __init__(self, model: Model) -> None:
         cell, values, dense = np.zeros(model.rows, dtype=np.int64), list[Floats](), [model.fixed]
         for term in model.terms:
-            match term:
-                case GroupTerm():
-                    cell = _crossed(cell, term.codes, term.size)
-                    values += list(term.values.T)
-                case IcarTerm():
-                    cell = _crossed(cell, term.codes, term.size)
-                    values.append(np.ones(model.rows))
-                case SmoothTerm():
-                    dense.append(term.basis)
-                case _:
-                    assert_never(term)
+            if isinstance(term, LevelTerm):
+                cell = _crossed(cell, term.codes, len(term.levels))
+                values += list(term.level_values.T)
+            else:
+                dense.append(term.design().toarray())
         self._cells = _cell_basis(cell, values)
         self._rest = np.linalg.qr(self._beyond_cells(np.hstack(dense)))[0].T
         self.rows = self._cells.shape[0] + len(self._rest)

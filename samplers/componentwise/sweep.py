@@ -6,14 +6,15 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from problems.arrays import Floats, Ints
-from samplers.componentwise.beliefs import with_beliefs
 from samplers.componentwise.dispersion import SD, update_dispersion
 from samplers.componentwise.families import GAUSSIAN
 from samplers.componentwise.line import gather, take_step
 from samplers.componentwise.metropolis import metropolis_step
-from samplers.componentwise.moves import WEIGHT_SLOT, Moves, Terms
+from samplers.componentwise.moves import FIRST_TERM_SLOT, WEIGHT_SLOT, Moves, Terms
 from samplers.componentwise.normal import move_residuals, slope_and_curvature
+from samplers.componentwise.prior_rows import with_prior_rows
 from samplers.componentwise.rejection import rejection_step
+from samplers.componentwise.series import RHO, is_series, set_pulls, update_rho
 from samplers.componentwise.slicing import slice_growth, slice_step
 from samplers.componentwise.state import State
 from samplers.componentwise.variances import set_precision, turn_moves, update_covariance
@@ -34,6 +35,7 @@ class Trace(NamedTuple):
     dense: Floats
     whole: Floats  # all coefficients, at every `effects_every`th draw
     factors: Floats  # flattened
+    rho: Floats  # (draw, term)
     dispersion_sd: Floats
 
 
@@ -92,21 +94,21 @@ def _update_coefficients(
     moves: Moves, state: State, order: Ints, method: int, gain: float, rng: Generator
 ) -> None:
     coefficients, work, predictor = state.coefficients, state.work, state.predictor
-    weight, has_beliefs = state.precisions[WEIGHT_SLOT], len(state.beliefs.table) > 0
+    weight, has_prior_rows = state.precisions[WEIGHT_SLOT], len(state.prior_rows.table) > 0
     for move in order:
         linear, precision = _normal_priors(moves, state, move)
         linear += weight * moves.score[move]
         part = slice(moves.row_start[move], moves.row_start[move + 1])
         rows, column = moves.rows[part], moves.column[part]
         run_ends = moves.run_ends[moves.run_start[move] : moves.run_start[move + 1]]
-        believed = has_beliefs and moves.index[moves.entry_start[move]] < state.fixed_count
-        if len(rows) == 0 and not believed:  # only the normal priors are left
+        moves_beta = has_prior_rows and moves.index[moves.entry_start[move]] < state.fixed_count
+        if len(rows) == 0 and not moves_beta:  # only the normal priors are left
             step = linear / precision + rng.standard_normal() / math.sqrt(precision)
         else:
             line = gather(work, predictor, state.family, rows, column, run_ends, linear, precision)
-            if believed:
+            if moves_beta:
                 _set_beta_direction(moves, move, state.direction[: state.fixed_count])
-                line = with_beliefs(line, state.beliefs, coefficients, state.direction)
+                line = with_prior_rows(line, state.prior_rows, coefficients, state.direction)
             # The width follows the current variances, which is valid since this move leaves them alone.
             width = state.widths[move] / math.sqrt(weight * moves.information[move] + precision)
             if method == _METROPOLIS:
@@ -136,6 +138,8 @@ def advance(
             set_precision(terms, state, term)
             if terms.first_turned[term] >= 0:
                 turn_moves(moves, terms, state, term)
+            if is_series(state.series, term):
+                set_pulls(moves, state.series, term, FIRST_TERM_SLOT + term * side * side)
         order = moves.schedule[sweep % len(moves.schedule)]
         if state.family == GAUSSIAN:
             _draw_normal_coefficients(moves, state, order, rng)
@@ -144,6 +148,9 @@ def advance(
         for term in range(len(terms.first)):
             for held in state.variance_forms:
                 update_covariance(moves, terms, state, term, held, gain, rng)
+            if is_series(state.series, term):
+                first, size, sd = terms.first[term], terms.size[term], state.factors[term, 0, 0]
+                update_rho(state.series, state.coefficients, term, first, size, sd, gain, rng)
         if state.dispersion.present:
             state.precisions[WEIGHT_SLOT] = update_dispersion(
                 state.dispersion, state.predictor, state.response[0], state.work, gain, rng
@@ -153,6 +160,8 @@ def advance(
         if done > 0 and done % trace.thin == 0:
             draw = done // trace.thin - 1
             trace.dispersion_sd[draw] = state.dispersion.current[SD]
+            for term in range(len(terms.first)):
+                trace.rho[draw, term] = state.series.current[term, RHO]
             for i in range(len(trace.always)):
                 trace.dense[draw, i] = state.coefficients[trace.always[i]]
             for i in range(trace.factors.shape[1]):

@@ -2,12 +2,13 @@
 
 from numpy.random import Generator
 
-from samplers.componentwise.beliefs import with_beliefs
 from samplers.componentwise.covariances import Entry, draw_conjugate, entry_step
 from samplers.componentwise.families import GAUSSIAN
 from samplers.componentwise.line import Line, gather, normal_line, take_step
 from samplers.componentwise.moves import BETA_SLOT, FIRST_TERM_SLOT, WEIGHT_SLOT, Moves, Terms
 from samplers.componentwise.normal import move_residuals, slope_and_curvature
+from samplers.componentwise.prior_rows import with_prior_rows
+from samplers.componentwise.series import innovation_squares, is_series
 from samplers.componentwise.slicing import slice_growth
 from samplers.componentwise.state import CENTRED, INNER_CENTRED, NONCENTERED, State
 from samplers.kernels.compile import hot_kernel, subroutine
@@ -53,8 +54,13 @@ def turn_moves(moves: Moves, terms: Terms, state: State, term: int) -> None:
 
 @subroutine
 def _set_scatter(terms: Terms, state: State, term: int) -> None:
-    """squares[0] becomes the sum of u u' over levels, or of squared differences over an ICAR term's edges."""
+    """squares[0] becomes the sum of u u' over levels, or of squares of a map's or a series' contrasts."""
     width, scatter, u = terms.width[term], state.squares[0], state.coefficients[terms.first[term] :]
+    if is_series(state.series, term):
+        scatter[0, 0] = innovation_squares(
+            state.series, state.coefficients, terms.first[term], terms.size[term]
+        )
+        return
     if terms.edge_start[term] < terms.edge_start[term + 1]:
         total = 0.0
         for edge in range(terms.edge_start[term], terms.edge_start[term + 1]):
@@ -98,7 +104,11 @@ def _scaling_line(moves: Moves, terms: Terms, state: State, term: int, a: int, b
         slope, curvature = slope_and_curvature(work, state.predictor, state.every_row, column)
         return normal_line(work, linear + weight * slope, precision + weight * curvature)
     line = gather(work, state.predictor, state.family, state.every_row, column, no_runs, linear, precision)
-    return with_beliefs(line, state.beliefs, coefficients, direction) if len(state.beliefs.table) else line
+    return (
+        with_prior_rows(line, state.prior_rows, coefficients, direction)
+        if len(state.prior_rows.table)
+        else line
+    )
 
 
 @subroutine
@@ -138,6 +148,7 @@ def update_covariance(
             draw_conjugate(factor, state.squares, width, rank, form, rng)
             return
     line = normal_line(state.work, 0.0, 0.0)
+    partner_sd = 0.0 if terms.partner[term] < 0 else state.factors[terms.partner[term], 0, 0]
     scatter, inverse, widths = state.squares[0], state.squares[2], state.factor_widths[held, term]
     for a in range(width):
         for b in range(a + 1):
@@ -146,7 +157,9 @@ def update_covariance(
             elif held == INNER_CENTRED:
                 line = _nested_scaling_line(terms, state, term, a, b)
             origin = factor[a, b]
-            entry = Entry(factor, inverse, form, width, a, b, origin, held != CENTRED, line, scatter, rank)
+            entry = Entry(
+                factor, inverse, form, width, a, b, origin, held != CENTRED, line, scatter, rank, partner_sd
+            )
             span = widths[a, b] * (1.0 if a == b else factor[a, a])
             step = entry_step(entry, span, rng)
             widths[a, b] *= slice_growth(step, span, gain)

@@ -5,16 +5,15 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import ClassVar, assert_never
+from typing import ClassVar
 
 import numpy as np
 
 from problems.arrays import Floats
-from problems.density.blocks import SparseIcarBlock
 from problems.errors import InputError
-from problems.model import GroupTerm, IcarTerm, Model, Parameters, SmoothTerm, Term, split_covariances, stack
+from problems.model import Model, Parameters, split_covariances, stack
 from problems.priors import PRIOR_NAMES
-from samplers.interface import Draws, Job
+from samplers.interface import BASIC_TERMS, Draws, Job
 from samplers.jags.families import RESPONSES, WITHOUT_BLOCKS
 from samplers.jags.mixtures import outlook, split_rows
 from samplers.jags.script import dump
@@ -36,6 +35,7 @@ class Jags:
     glm: bool | str = "auto"
 
     families: ClassVar[tuple[str, ...]] = tuple(RESPONSES)
+    terms: ClassVar[tuple[str, ...]] = (*BASIC_TERMS, "tensor")
     priors: ClassVar[tuple[str, ...]] = PRIOR_NAMES
 
     def __post_init__(self) -> None:
@@ -82,7 +82,7 @@ class Jags:
             glm = self._loads_glm(job.model)
             must_split = self.glm == "auto" and outlook(job.model).must_split
         # One node at a time, a binomial row costs about twice what a Bernoulli one does.
-        dearer = not glm and job.model.family.link == "logit" and bool(np.all(job.model.trials == 1))
+        dearer = not glm and job.model.family.is_chance and bool(np.all(job.model.trials == 1))
         job = job.with_merged_rows(at_most=0.5 if dearer else 1.0)
         if must_split:
             with job.clock("warmup"):
@@ -142,21 +142,9 @@ def _parameters(job: Job, nodes: dict[str, Floats]) -> Parameters:
         matrix = nodes[f"sd{t}"] ** 2 if term.width == 1 else nodes[f"Sigma{t}"]
         covariances.append(matrix.reshape(draws, term.width, term.width))
         u = nodes[f"u{t}"].reshape(-1, term.width, term.size).swapaxes(1, 2)
-        effects.append(_within_constraints(term, u))
+        effects.append(term.zero_sums.expand(term.zero_sums.reduce(u)))  # JAGS prints only six digits
     beta = nodes.get("beta", np.empty((draws, 0)))
     return Parameters(beta, *split_covariances(covariances, (draws,), nodes.get("sd0")), tuple(effects))
-
-
-def _within_constraints(term: Term, effects: Floats) -> Floats:
-    """JAGS prints six digits, and a constraint is to hold exactly."""
-    match term:
-        case IcarTerm():
-            block = SparseIcarBlock(term)
-            return block.to_effects(block.from_effects(effects))
-        case GroupTerm() | SmoothTerm():
-            return effects
-        case _:
-            assert_never(term)
 
 
 def _names(model: Model) -> dict[str, object]:

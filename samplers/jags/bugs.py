@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, assert_never
 import numpy as np
 
 from problems.arrays import Floats
-from problems.density.blocks import Block, EigenIcarBlock, GroupBlock, SmoothBlock, SparseIcarBlock
+from problems.density.blocks import Block, ColouredBlock, ContrastBlock, GroupBlock, SmoothBlock
 from problems.density.posterior import Posterior
 from problems.model import IcarTerm, Parameters
 from samplers.jags.families import LINKED_MEANS, RESPONSES
@@ -35,7 +35,7 @@ def _shifts_fixed_effects(block: Block) -> bool:
     match block:
         case SmoothBlock():
             return bool(block.shift.any())
-        case GroupBlock() | EigenIcarBlock() | SparseIcarBlock():
+        case GroupBlock() | ColouredBlock() | ContrastBlock():
             return False
         case _:
             assert_never(block)
@@ -60,7 +60,8 @@ class _Writer:
                     summands += self._group(index, block)
                 case SmoothBlock():
                     summands.append(self._smooth(index, block))
-                case EigenIcarBlock() | SparseIcarBlock():
+                case ColouredBlock() | ContrastBlock():
+                    assert isinstance(block.term, IcarTerm)
                     summands.append(self._icar(index, block.term))
                 case _:
                     assert_never(block)
@@ -206,4 +207,6 @@ class _Writer:
             summands = [f"{script.given('offset', model.offset)}[i]", *summands]
         response = RESPONSES[model.family.name](script, model)
         with script.loop("i", model.rows):
-            script.add(f"y[i] ~ {response}", f"{LINKED_MEANS[model.family.link]} <- {' + '.join(summands)}")
+            script.add(
+                f"y[i] ~ {response}", f"{LINKED_MEANS[model.family.link.name]} <- {' + '.join(summands)}"
+            )

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from problems.families import Link
 from problems.model import Model
 from samplers.jags.script import Script
 
@@ -32,4 +31,4 @@ RESPONSES: dict[str, Callable[[Script, Model], str]] = {
 WITHOUT_BLOCKS = ("negative_binomial", "gamma")
 
 # What the linear predictor is assigned to.
-LINKED_MEANS: dict[Link, str] = {"logit": "logit(mu[i])", "log": "log(mu[i])", "identity": "mu[i]"}
+LINKED_MEANS: dict[str, str] = {"logit": "logit(mu[i])", "log": "log(mu[i])", "identity": "mu[i]"}

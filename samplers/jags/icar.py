@@ -8,10 +8,10 @@ prior of equation 4 exactly, and keeps the precision conjugate.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from problems.arrays import Floats, Ints
 from problems.model import IcarTerm, Parameters
+from problems.model.sparse import SparseFactor
 from samplers.jags.script import Script
 
 _ROUNDING = 1e-13
@@ -82,12 +82,9 @@ class _Components:
 
 def _conditionals(term: IcarTerm, anchor_of: Ints) -> tuple[Ints, sparse.csr_array, Floats]:
     """The regions that are not anchors in order, each one's weights on earlier ones, and its precision."""
-    a, b = np.concatenate([term.edges, term.edges[:, ::-1]]).T
-    adjacent = sparse.csc_array((np.ones(len(a)), (a, b)), shape=(term.size, term.size))
     free = np.flatnonzero(anchor_of != np.arange(term.size))
-    structure = sparse.csc_matrix(sparse.diags_array(adjacent.sum(axis=0)) - adjacent)[free][:, free]
-    factors = splu(structure, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    order, below = free[np.argsort(factors.perm_c)], sparse.coo_array(sparse.tril(factors.L, -1))
+    factor = SparseFactor(term.structure()[free][:, free])
+    order, below = free[factor.order], sparse.coo_array(sparse.tril(factor.lower, -1))
 
     # Shifting a whole component changes nothing, so the anchor takes the weight that the others leave.
     left = 1 + np.bincount(below.col, below.data, len(free))
@@ -96,4 +93,4 @@ def _conditionals(term: IcarTerm, anchor_of: Ints) -> tuple[Ints, sparse.csr_arr
     columns = np.concatenate([order[below.row], anchor_of[order[anchored]]])
     values = np.concatenate([-below.data, left[anchored]])
     weights = sparse.csr_array((values, (rows, columns)), shape=(len(free), term.size))
-    return order[::-1], weights, factors.U.diagonal()[::-1]
+    return order[::-1], weights, factor.pivots[factor.order][::-1]

@@ -77,17 +77,17 @@ def _parts(model: Model) -> Ints:
 
 def module_bias(model: Model) -> float:
     """Roughly, the largest shift of a fixed effect or of a row's linear predictor, in posterior sds."""
-    beliefs = model.conditional_means
-    if not any(_is_approximated(rows) for rows in (model, beliefs) if rows is not None):
+    prior_rows = model.conditional_means
+    if not any(_is_approximated(rows) for rows in (model, prior_rows) if rows is not None):
         return 0.0
     approximation = Posterior(model, "none").approximation
     precision, mean = approximation.precision, approximation.mean
     design = precision.design
     eta = model.offset + design.predict(mean[:, None])[:, 0]
     pull = design.pull_back(_score_errors(model, eta)[:, None])
-    if beliefs is not None:
-        columns = beliefs.fixed @ design.to_beta
-        pull[design.dense, 0] += _score_errors(beliefs, columns @ mean[design.dense]) @ columns
+    if prior_rows is not None:
+        columns = prior_rows.fixed @ design.to_beta
+        pull[design.dense, 0] += _score_errors(prior_rows, columns @ mean[design.dense]) @ columns
     shift = precision.solve(pull)
 
     shifts = np.append(design.to_beta @ shift[design.dense], design.predict(shift))

@@ -1,13 +1,17 @@
-"""exp and the logistic functions as branch-free arithmetic. A loop that calls libm's does not vectorise."""
+"""exp, the logistic functions and the normal tail, without branches. A loop that calls libm's does not vectorise."""
 
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
 from samplers.kernels.compile import elementwise
 
+LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+_MILLS_SHIFT = 5.0
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to an integer, and leaves it in the low bits
 _LOG2_E = 1 / math.log(2)
 _LOG_2_HIGH = 0.693147180369123816490  # exact times any exponent
@@ -70,3 +74,48 @@ def logistic(x: float) -> float:
 def softplus(x: float) -> float:
     """log(1 + e^x)."""
     return (x if x > 0.0 else 0.0) + log1p_unit(exp(-abs(x)))
+
+
+def _mills_series(terms: int) -> tuple[float, ...]:
+    """The polynomial through (x + shift) R(x) at Chebyshev's points in t = (x - shift) / (x + shift)."""
+
+    def scaled(t: float) -> float:
+        x = _MILLS_SHIFT * (1 + t) / (1 - t)
+        if x < 2:
+            return (
+                (x + _MILLS_SHIFT) * math.erfc(x / math.sqrt(2)) / 2 * math.exp(x * x / 2 + LOG_ROOT_TWO_PI)
+            )
+        denominator = x  # of Laplace's continued fraction
+        for k in range(150, 0, -1):
+            denominator = x + k / denominator
+        return (x + _MILLS_SHIFT) / denominator
+
+    series = np.polynomial.Chebyshev.interpolate(np.vectorize(scaled), terms - 1)
+    return tuple(np.polynomial.chebyshev.cheb2poly(series.coef).tolist())
+
+
+_MILLS, _ROUGH_MILLS = _mills_series(24), _mills_series(12)
+
+
+@elementwise
+def _six_terms(c: Any, k: int, t: Any) -> Any:
+    return c[k] + t * (c[k + 1] + t * (c[k + 2] + t * (c[k + 3] + t * (c[k + 4] + t * c[k + 5]))))
+
+
+@elementwise
+def mills_ratio(x: Any) -> Any:
+    """R(x) = Phi(-x) / phi(x) for x >= 0, to a few parts in 1e14."""
+    inverse = 1.0 / (x + _MILLS_SHIFT)
+    t = (x - _MILLS_SHIFT) * inverse
+    c, sixth = _MILLS, (t * t * t) * (t * t * t)
+    later = _six_terms(c, 12, t) + sixth * _six_terms(c, 18, t)
+    return inverse * (_six_terms(c, 0, t) + sixth * (_six_terms(c, 6, t) + sixth * later))
+
+
+@elementwise
+def rough_mills_ratio(x: Any) -> Any:
+    """The same to the accuracy of float32."""
+    inverse = 1.0 / (x + _MILLS_SHIFT)
+    t = (x - _MILLS_SHIFT) * inverse
+    c, sixth = _ROUGH_MILLS, (t * t * t) * (t * t * t)
+    return inverse * (_six_terms(c, 0, t) + sixth * _six_terms(c, 6, t))

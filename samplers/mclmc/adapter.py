@@ -1,6 +1,6 @@
 """The adapter and its options. `samplers.mclmc.kernel` calls BlackJAX."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,7 +8,7 @@ from problems.errors import InputError
 from problems.families import FAMILIES
 from problems.model import Model
 from problems.priors import PRIOR_NAMES
-from samplers.interface import Draws, Job
+from samplers.interface import EVERY, Draws, Job
 from samplers.nuts.chains import require_warmup
 from samplers.nuts.coordinates import coordinates_for
 
@@ -37,6 +37,8 @@ class Mclmc:
     metrics: ClassVar[tuple[str, ...]] = ("laplace", "diagonal")
     centerings: ClassVar[tuple[str, ...]] = ("partial", "noncentered", "none", "hierarchical")
     families: ClassVar[Collection[str]] = FAMILIES.keys()  # JAX traces a family's own likelihood
+    links: ClassVar[Container[str]] = EVERY
+    terms: ClassVar[Container[str]] = EVERY
     priors: ClassVar[Collection[str]] = PRIOR_NAMES
 
     def __post_init__(self) -> None:

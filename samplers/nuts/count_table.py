@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
+from problems.model import Model
 
 SUMMED = 10
 
@@ -36,3 +37,14 @@ def count_table(y: Floats) -> CountTable:
     excesses, repeats = np.unique(y[y > SUMMED] - SUMMED, return_counts=True)
     above = [np.count_nonzero(y > step) for step in range(1, SUMMED)]
     return CountTable(np.array([*above, excesses @ repeats]), excesses, repeats.astype(np.float64))
+
+
+class Outcomes(NamedTuple):
+    rows: Ints
+    counts: Floats
+
+
+def outcomes(model: Model) -> tuple[Outcomes, Outcomes]:
+    """The rows that have successes, and those that have failures. A row then pays only for what it has."""
+    successes, failures = (Outcomes(np.flatnonzero(y), y[y > 0]) for y in (model.y, model.trials - model.y))
+    return successes, failures

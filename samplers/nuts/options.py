@@ -1,6 +1,6 @@
 """The options that every library's NUTS takes."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,6 +8,7 @@ from problems.errors import InputError
 from problems.families import FAMILIES
 from problems.model import Model
 from problems.priors import PRIOR_NAMES
+from samplers.interface import EVERY
 
 MAX_TREE_DEPTH = 20
 MAX_DENSE_METRIC = 5_000
@@ -19,7 +20,7 @@ class NutsOptions:
 
     Attributes:
         target_accept: The mean acceptance probability that the step size is adapted to. `"auto"` is 0.8, or
-            0.95 for a model with a spline, kriging or ICAR term unless the centering is partial.
+            0.95 for a model with any term but a grouping term, unless the centering is partial.
         max_tree_depth: A trajectory is doubled at most this many times.
         metric: One of the adapter's `metrics`.
 
@@ -34,6 +35,8 @@ class NutsOptions:
     metrics: ClassVar[tuple[str, ...]] = ("diagonal", "dense")
     centerings: ClassVar[tuple[str, ...]] = ("noncentered", "partial", "none", "hierarchical")
     families: ClassVar[Collection[str]] = FAMILIES.keys()  # JAX traces a family's own likelihood
+    links: ClassVar[Container[str]] = EVERY
+    terms: ClassVar[Container[str]] = EVERY
     priors: ClassVar[Collection[str]] = PRIOR_NAMES
 
     def __post_init__(self) -> None:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats
-from problems.families import stirling
+from problems.families import InverseGaussian, stirling
 from problems.model import Model
-from samplers.nuts.count_table import SUMMED, count_table
+from samplers.nuts.count_table import SUMMED, count_table, outcomes
 
 Tensor = Any
 
@@ -30,6 +30,33 @@ def _logit(model: Model, eta: Tensor, log_sd: None) -> Tensor:
     even_part = size / 2 + pt.log(0.5 + 0.5 * pt.exp(-size))  # the cumulant, less eta / 2 and a constant
     weighted = even_part if np.all(trials == 1) else trials * even_part
     return ((y - trials / 2) * eta - weighted).sum()
+
+
+def _probit(model: Model, eta: Tensor, log_sd: None) -> Tensor:
+    """A binary row costs one erfc and one logarithm."""
+    import pytensor.tensor as pt
+
+    successes, failures = outcomes(model)
+    rows, counts = map(np.concatenate, zip(successes, failures, strict=True))
+    signs = np.repeat([-1.0, 1.0], [len(successes.rows), len(failures.rows)])
+    return (counts * pt.log(pt.erfc(signs / np.sqrt(2) * eta[rows]))).sum()
+
+
+def _cloglog(model: Model, eta: Tensor, log_sd: None) -> Tensor:
+    import pytensor.tensor as pt
+
+    successes, rate = outcomes(model)[0], pt.exp(eta)
+    return (successes.counts * pt.log1mexp(-rate[successes.rows])).sum() - (
+        (model.trials - model.y) * rate
+    ).sum()
+
+
+def _inverse_gaussian(model: Model, eta: Tensor, log_sd: Tensor) -> Tensor:
+    import pytensor.tensor as pt
+
+    assert isinstance(model.family, InverseGaussian)
+    squares = (model.family.mean_response / model.y * pt.sqr(pt.exp(np.log(model.y) - eta) - 1)).sum()
+    return -0.5 * pt.exp(-2 * log_sd) * squares - np.float64(model.rows) * log_sd
 
 
 def _gaussian(model: Model, eta: Tensor, log_sd: Tensor) -> Tensor:
@@ -95,4 +122,10 @@ LIKELIHOODS: dict[str, Callable[[Model, Tensor, Tensor], Tensor]] = {
     "negative_binomial": _negative_binomial,
     "gaussian": _gaussian,
     "gamma": _gamma,
+    "inverse_gaussian": _inverse_gaussian,
 }
+_LINKED: dict[str, Callable[[Model, Tensor, Tensor], Tensor]] = {"probit": _probit, "cloglog": _cloglog}
+
+
+def log_likelihood(model: Model, eta: Tensor, log_sd: Tensor) -> Tensor:
+    return _LINKED.get(model.family.link.name, LIKELIHOODS[model.family.name])(model, eta, log_sd)

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, assert_never
 import numpy as np
 
 from problems.arrays import Floats, Ints
-from problems.density.blocks import Block, EigenIcarBlock, GroupBlock, SmoothBlock, SparseIcarBlock
+from problems.density.blocks import Block, ColouredBlock, ContrastBlock, GroupBlock, SmoothBlock
 from problems.density.posterior import Posterior
 from problems.density.scalings import Centred, NonCentred, Partial, Scaling
 from problems.density.whitening import Whitening
-from problems.model import Model
+from problems.model import IcarTerm, Model
+from problems.model.zero_sums import ZeroSums
 from samplers.nuts.pymc_covariance import Factor, divide, factor_and_prior, multiply
-from samplers.nuts.pymc_families import LIKELIHOODS
+from samplers.nuts.pymc_families import log_likelihood
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
@@ -47,7 +48,7 @@ def pymc_model(posterior: Posterior, whitening: Whitening | None = None) -> pm.M
     the variables are flat and the density is in potentials, which also spares each gradient the constants
     and the checks of support. A term's coefficients are a list of vectors, one for each of its columns.
     """
-    model, blocks = posterior.model, posterior.blocks
+    model, blocks = posterior.model, list(posterior.blocks)
     with pm.Model(check_bounds=False) as result:
         parts = _variables(posterior) if whitening is None else _whitened_variables(posterior, whitening)
         moved, free_sds, free_cors = parts.moved, parts.sds, parts.cors
@@ -55,8 +56,14 @@ def pymc_model(posterior: Posterior, whitening: Whitening | None = None) -> pm.M
 
         factors = []
         for index, form in enumerate(posterior.forms):
-            factor, log_prior = factor_and_prior(free_sds[index], free_cors[index], form)
+            term = model.terms[index]
+            factor, log_prior = factor_and_prior(
+                free_sds[index], free_cors[index][: len(term.cor_labels)], form
+            )
             factors.append(factor)
+            own = list(zip(term.hyperparameters, free_cors[index], strict=False))
+            blocks[index] = blocks[index].at(tuple(each.value(free, pt)[None] for each, free in own))
+            log_prior += sum(each.log_prior(free, pt) for each, free in own)
             pm.Potential(f"covariance_prior_{index}", log_prior)
 
         beta, eta = moved, pt.as_tensor(model.offset)
@@ -79,7 +86,7 @@ def pymc_model(posterior: Posterior, whitening: Whitening | None = None) -> pm.M
             factor, log_prior = factor_and_prior(parts.dispersion, [], posterior.dispersion_form)
             (log_sd,) = factor.log_diagonal
             pm.Potential("dispersion_prior", log_prior)
-        pm.Potential("likelihood", LIKELIHOODS[model.family.name](model, eta, log_sd))
+        pm.Potential("likelihood", log_likelihood(model, eta, log_sd))
     return result
 
 
@@ -107,7 +114,7 @@ def _variables(posterior: Posterior) -> _Parts:
         coefficients=[_flat(f"coefficients_{i}", size) for i, size in enumerate(sizes)],
         sds=[_scalars(f"sd_{i}", term.width) for i, term in enumerate(terms)],
         dispersion=_scalars("dispersion", posterior.model.family.has_dispersion),
-        cors=[_scalars(f"cor_{i}", len(term.cor_labels)) for i, term in enumerate(terms)],
+        cors=[_scalars(f"cor_{i}", len(term.cor_names)) for i, term in enumerate(terms)],
     )
 
 
@@ -220,30 +227,34 @@ def _predict(block: Block, x: list[Tensor]) -> Tensor:
             return sum(own if np.all(values == 1) else own * values.copy() for own, values in pairs)
         case SmoothBlock():
             return _product(block.basis, x[0])
-        case EigenIcarBlock():
-            return _take(_product(block.term.eigenbasis, x[0]), block.term.codes, block.term.size)
-        case SparseIcarBlock():
-            return _take(_icar_effects(block, x[0]), block.term.codes, block.term.size)
+        case ColouredBlock(term=IcarTerm() as icar):
+            return _take(_product(icar.eigenbasis, x[0]), icar.codes, icar.size)
+        case ColouredBlock():
+            return block.term.rows_from(block.term.from_white(x[0], block.own, pt), pt)
+        case ContrastBlock():
+            return block.term.rows_from(_constrained(block.term.zero_sums, x[0]), pt)
         case _:
             assert_never(block)
 
 
-def _icar_effects(block: SparseIcarBlock, x: Tensor) -> Tensor:
-    component = block.term.component
-    padded = pt.zeros(block.term.size)[block.free].set(x)
-    if not component.any():
-        return padded - block.weight * x.sum()
-    totals = pt.zeros(int(component.max()) + 1)[component[block.free]].inc(x)
-    return padded - block.weight * totals[component]
+def _constrained(sums: ZeroSums, x: Tensor) -> Tensor:
+    """`ZeroSums.expand`."""
+    if not sums.members:
+        return x
+    padded = pt.zeros(len(sums.sets))[sums.free].set(x)
+    if len(sums.counts) == 1:
+        return padded - sums.weight * x.sum()
+    totals = pt.zeros(len(sums.counts))[sums.sets[sums.free]].inc(x)
+    return padded - sums.weight * totals[sums.sets]
 
 
 def _penalty(block: Block, white: list[Tensor]) -> Tensor:
     """Minus twice the log prior of coefficients with unit scale; equation 4 for an ICAR term."""
     match block:
-        case GroupBlock() | SmoothBlock() | EigenIcarBlock():
+        case GroupBlock() | SmoothBlock() | ColouredBlock():
             return sum(pt.sqr(column).sum() for column in white)
-        case SparseIcarBlock():
-            u, (a, b), islands = _icar_effects(block, white[0]), block.term.edges.T.copy(), block.term.islands
-            return pt.sqr(u[a] - u[b]).sum() + (pt.sqr(u[islands]).sum() if len(islands) else 0.0)
+        case ContrastBlock():
+            contrasts = block.term.contrasts(_constrained(block.term.zero_sums, white[0]), block.own, pt)
+            return pt.sqr(contrasts).sum() - block.term.log_det(block.own, pt)
         case _:
             assert_never(block)

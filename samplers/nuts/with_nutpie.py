@@ -1,6 +1,6 @@
 """nutpie's NUTS, on the PyMC model."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from problems.arrays import Floats
-from samplers.interface import Draws, Job
+from samplers.interface import BUILT_IN_LINKS, BUILT_IN_TERMS, Draws, Job
 from samplers.nuts.chains import Segment, chain_seed, require_warmup, run_chains, segment_lengths
 from samplers.nuts.coordinates import Coordinates, coordinates_for
 from samplers.nuts.nutpie_chain import raw_trace, timed_chain
@@ -22,6 +22,8 @@ class NutpieNuts(WhiteningNutsOptions):
 
     metrics: ClassVar[tuple[str, ...]] = ("laplace", "diagonal", "low_rank")
     families: ClassVar[Collection[str]] = LIKELIHOODS.keys()
+    links: ClassVar[Container[str]] = BUILT_IN_LINKS
+    terms: ClassVar[Container[str]] = BUILT_IN_TERMS
 
     def sample(self, job: Job) -> Draws:
         require_warmup(job, "nutpie")

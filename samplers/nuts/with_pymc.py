@@ -1,13 +1,13 @@
 """PyMC's own NUTS."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from samplers.interface import Draws, Job
+from samplers.interface import BUILT_IN_LINKS, BUILT_IN_TERMS, Draws, Job
 from samplers.nuts.chains import Segment, run_chains, segment_lengths
 from samplers.nuts.coordinates import Coordinates, coordinates_for
 from samplers.nuts.options import WhiteningNutsOptions
@@ -36,6 +36,8 @@ class PymcNuts(WhiteningNutsOptions):
     """
 
     families: ClassVar[Collection[str]] = LIKELIHOODS.keys()
+    links: ClassVar[Container[str]] = BUILT_IN_LINKS
+    terms: ClassVar[Container[str]] = BUILT_IN_TERMS
 
     def sample(self, job: Job) -> Draws:
         coordinates = coordinates_for(job, self.metric)

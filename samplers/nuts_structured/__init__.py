@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
-from samplers.interface import Draws, Job
+from samplers.interface import BUILT_IN_LINKS, BUILT_IN_TERMS, Draws, Job
 from samplers.nuts.chains import require_warmup
 from samplers.nuts.options import NutsOptions
 from samplers.structured.forms import LIKELIHOOD_FORMS
@@ -28,6 +28,8 @@ class NutsStructured(NutsOptions):
     centerings: ClassVar[tuple[str, ...]] = ()
     orthogonalises: ClassVar[bool] = False
     families: ClassVar[tuple[str, ...]] = tuple(LIKELIHOOD_FORMS)
+    links: ClassVar[tuple[str, ...]] = BUILT_IN_LINKS
+    terms: ClassVar[tuple[str, ...]] = BUILT_IN_TERMS
 
     def sample(self, job: Job) -> Draws:
         require_warmup(job, "nutpie")

@@ -14,7 +14,7 @@ from typing import ClassVar
 
 from problems.model import Model
 from problems.priors import PRIOR_NAMES
-from samplers.interface import Draws, Job
+from samplers.interface import BASIC_TERMS, Draws, Job
 
 _MOST_TRIALS = 10**7  # an exact weight costs a draw for each trial, so a sweep then takes about a second
 
@@ -28,6 +28,7 @@ class PolyaGamma:
 
     centerings: ClassVar[tuple[str, ...]] = ()
     families: ClassVar[tuple[str, ...]] = ("bernoulli", "binomial")
+    terms: ClassVar[tuple[str, ...]] = (*BASIC_TERMS, "tensor")
     priors: ClassVar[tuple[str, ...]] = PRIOR_NAMES
     orthogonalises: ClassVar[bool] = False
 

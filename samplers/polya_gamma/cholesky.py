@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from problems.arrays import AnyArray, Floats, Ints
+from problems.model.sparse import SparseFactor
 from samplers.kernels.compile import hot_kernel, kernel
 
 
@@ -29,9 +29,7 @@ def elimination_order(links: sparse.csr_array) -> Ints:
     if not links.shape[0]:
         return np.empty(0, dtype=np.int64)
     linked = sparse.csc_array(links != 0, dtype=np.float64)
-    dominant = sparse.csc_matrix(sparse.diags_array(linked.sum(axis=0) + 1.0) + linked)
-    factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    return np.argsort(factors.perm_c)
+    return SparseFactor(sparse.diags_array(linked.sum(axis=0) + 1.0) + linked).order
 
 
 def factor_pattern(links: sparse.csr_array) -> Pattern:

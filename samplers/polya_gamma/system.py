@@ -15,13 +15,13 @@ The last two are the *kept* ones. With A the sum-to-zero constraints of ICAR ter
     |                 0   |
 """
 
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from problems.arrays import AnyArray, Floats, Ints
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm, Term, consecutive
+from problems.model import GroupTerm, Model, Term, consecutive
 from samplers.kernels.covariance_factor import form_table
 from samplers.polya_gamma.cholesky import Pattern, elimination_order, factor_pattern, places_of
 
@@ -88,9 +88,11 @@ def build_system(model: Model) -> tuple[System, Ints]:
     with_levels = np.array([*(term.has_levels for term in model.terms), False])[owner]
     eliminated = np.array([*(_is_eliminated(term, model) for term in model.terms), False])[owner]
     columns = sparse.hstack([*(term.design() for term in model.terms), sparse.csr_array(model.fixed)], "csc")
-    if (beliefs := model.conditional_means) is not None:
-        no_terms = sparse.csr_array((len(beliefs.y), parts[-1].start))
-        columns = sparse.vstack([columns, sparse.hstack([no_terms, sparse.csr_array(beliefs.fixed)])], "csc")
+    if (prior_rows := model.conditional_means) is not None:
+        no_terms = sparse.csr_array((len(prior_rows.y), parts[-1].start))
+        columns = sparse.vstack(
+            [columns, sparse.hstack([no_terms, sparse.csr_array(prior_rows.fixed)])], "csc"
+        )
     penalties = _penalties(model)
 
     inner = np.flatnonzero(eliminated)
@@ -107,29 +109,10 @@ def build_system(model: Model) -> tuple[System, Ints]:
 
 
 def _is_eliminated(term: Term, model: Model) -> bool:
-    match term:
-        case GroupTerm():
-            largest = max(other.size * other.width for other in model.terms if other.has_levels)
-            return term.size * term.width >= min(largest, _FEW + 1)
-        case IcarTerm():
-            return True
-        case SmoothTerm():
-            return False
-        case _:
-            assert_never(term)
-
-
-def _zero_sums(term: Term) -> list[Ints]:
-    """The sets of a term's coefficients that sum to zero."""
-    match term:
-        case IcarTerm():
-            by_component = np.argsort(term.component, kind="stable")
-            components = np.split(by_component, np.cumsum(np.bincount(term.component))[:-1])
-            return [regions for regions in components if len(regions) > 1]
-        case GroupTerm() | SmoothTerm():
-            return []
-        case _:
-            assert_never(term)
+    if not isinstance(term, GroupTerm):
+        return term.has_levels
+    largest = max(other.size * other.width for other in model.terms if other.has_levels)
+    return term.size * term.width >= min(largest, _FEW + 1)
 
 
 def _penalties(model: Model) -> sparse.csr_array:
@@ -143,8 +126,8 @@ def _design(model: Model, columns: sparse.csc_array, owner: Ints, level_count: i
     by_column = columns[:, :level_count]
     by_row, dense = by_column.tocsr(), columns[:, level_count:].toarray()
     responses = np.array([model.y, model.trials, model.offset], dtype=np.float64)
-    if (beliefs := model.conditional_means) is not None:
-        responses = np.hstack([responses, [beliefs.y, beliefs.trials, np.zeros(len(beliefs.y))]])
+    if (prior_rows := model.conditional_means) is not None:
+        responses = np.hstack([responses, [prior_rows.y, prior_rows.trials, np.zeros(len(prior_rows.y))]])
     y, trials, offset = responses
     return Design(
         y=y,
@@ -167,7 +150,7 @@ def _prior(model: Model, penalties: sparse.csr_array, owner: Ints, order: Ints, 
     sums = [
         place[part.start + members]
         for term, part in zip(model.terms, parts[:-1], strict=True)
-        for members in _zero_sums(term)
+        for members in term.zero_sums.members
     ]
     constraint_of = np.full(eliminated, -1)
     for number, members in enumerate(sums):

@@ -1,7 +1,7 @@
 """Stan's NUTS, on a program that is generated for the model."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from problems.arrays import Floats
 from problems.density.posterior import Posterior
 from problems.errors import InputError
 from problems.model import Model
-from samplers.interface import Draws, Job
+from samplers.interface import BUILT_IN_LINKS, BUILT_IN_TERMS, Draws, Job
 from samplers.nuts.chains import require_warmup, run_chains
 from samplers.nuts.options import NutsOptions
 from samplers.stan.families import LARGEST_INTEGER, LIKELIHOODS, fits_integers
@@ -39,6 +39,8 @@ class StanNuts(NutsOptions):
     metrics: ClassVar[tuple[str, ...]] = ("diagonal", "dense")
     centerings: ClassVar[tuple[str, ...]] = ("partial", "noncentered", "none", "hierarchical")
     families: ClassVar[Collection[str]] = LIKELIHOODS.keys()
+    links: ClassVar[Container[str]] = BUILT_IN_LINKS
+    terms: ClassVar[Container[str]] = BUILT_IN_TERMS
 
     def unsupported(self, model: Model) -> str | None:
         if reason := why_missing():
@@ -81,7 +83,7 @@ class StanNuts(NutsOptions):
 
 
 def _merged_if_faster(job: Job) -> Job:
-    single_trials = job.model.family.link == "logit" and np.all(job.model.trials == 1)
+    single_trials = job.model.family.is_chance and np.all(job.model.trials == 1)
     merged = job.with_merged_rows(at_most=_BERNOULLI_MERGED_SHARE if single_trials else 1.0)
     return merged if fits_integers(merged.model) else job
 

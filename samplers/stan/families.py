@@ -5,14 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.density.posterior import Posterior
-from problems.families import Gamma, NegativeBinomial
+from problems.families import InverseGaussian, NegativeBinomial
+from problems.families.dispersed import PositiveFamily
 from problems.model import Model
 from problems.priors import PriorForm
-from samplers.nuts.count_table import SUMMED, count_table
+from samplers.nuts.count_table import SUMMED, Outcomes, count_table, outcomes
 from samplers.stan.coefficients import add_prior
 from samplers.stan.program import Program
 
 LARGEST_INTEGER = 2**31 - 1
+
+_OUTCOMES = (("S", "success_rows", "successes"), ("F", "failure_rows", "failures"))
 
 
 class Native(NamedTuple):
@@ -61,8 +64,29 @@ LIKELIHOODS: dict[str, Native | WrittenOut] = {
             "target += -N * (log_sd0 + stirling_remainder(shape));",
         )
     ),
+    "inverse_gaussian": WrittenOut(
+        (
+            "vector[N] excess = exp(log_response - predictor) - 1;",
+            "target += -0.5 * shape * dot_product(row_weights, square(excess)) - N * log_sd0;",
+        )
+    ),
 }
-_NUMBERS = {name: number for number, name in enumerate(LIKELIHOODS, start=1)}
+# By the link, where it is not the family's own. Stan's Phi rounds to 1 at 8.25, and erfc keeps both tails.
+_FORMS = LIKELIHOODS | {
+    "probit": WrittenOut(
+        (
+            "target += dot_product(successes, log(erfc(predictor[success_rows] / -sqrt2())));",
+            "target += dot_product(failures, log(erfc(predictor[failure_rows] / sqrt2())));",
+        )
+    ),
+    "cloglog": WrittenOut(
+        (
+            "target += dot_product(successes, log1m_exp(-exp(predictor[success_rows])));",
+            "target += -dot_product(failures, exp(predictor[failure_rows]));",
+        )
+    ),
+}
+_NUMBERS = {name: number for number, name in enumerate(_FORMS, start=1)}
 
 
 def fits_integers(model: Model) -> bool:
@@ -86,13 +110,13 @@ def write_dispersion(program: Program, posterior: Posterior) -> None:
 
 def write_likelihood(program: Program, model: Model) -> None:
     """Add the responses, given `X * b + eta`. The data choose the family, so one program serves them all."""
-    name = model.family.name
+    name = model.family.link.name if model.family.link.name in _FORMS else model.family.name
     if name == "binomial" and np.all(model.trials == 1):
         name = "bernoulli"  # the same likelihood, which Stan computes faster
     legend = ", ".join(f"{number} {family}" for family, number in _NUMBERS.items())
     program.add_data("int", "family", _NUMBERS[name], legend)
     _add_responses(program, model)
-    for number, likelihood in enumerate(LIKELIHOODS.values(), start=1):
+    for number, likelihood in enumerate(_FORMS.values(), start=1):
         lines = likelihood.statements(has_fixed=bool(model.fixed_names))
         program.add_statements(f"if (family == {number}) {{", *(f"  {line}" for line in lines), "}")
 
@@ -103,8 +127,16 @@ def _add_responses(program: Program, model: Model) -> None:
     program.add_data("array[D ? 0 : N] int", "y", nothing if is_real else model.y)
     program.add_data("array[D ? 0 : N] int", "trials", nothing if is_real else model.trials)
     program.add_data("vector[D ? N : 0]", "response", model.y if is_real else nothing)
-    logs = np.log(model.y) if isinstance(model.family, Gamma) else nothing
-    program.add_data(f"vector[family == {_NUMBERS['gamma']} ? N : 0]", "log_response", logs)
+    family, is_positive = model.family, isinstance(model.family, PositiveFamily)
+    program.add_data("int", "P", model.rows * is_positive, "rows, if the responses are positive measurements")
+    program.add_data("vector[P]", "log_response", np.log(model.y) if is_positive else nothing)
+    weights = family.mean_response / model.y if isinstance(family, InverseGaussian) else np.ones(model.rows)
+    program.add_data("vector[P]", "row_weights", weights if is_positive else nothing, "if inverse Gaussian")
+    linked = outcomes(model) if family.link.name in _FORMS else [Outcomes(np.empty(0, np.int64), nothing)] * 2
+    for (size, place, name), (rows, counts) in zip(_OUTCOMES, linked, strict=True):
+        program.add_data("int", size, len(rows), f"rows with {name}, under a probit or cloglog link")
+        program.add_indices(size, place, rows)
+        program.add_data(f"vector[{size}]", name, counts)
     table = count_table(model.y if isinstance(model.family, NegativeBinomial) else nothing)
     program.add_data("int", "U", len(table.excesses), f"distinct counts above {SUMMED}, if negative binomial")
     program.add_data(f"vector[{SUMMED}]", "step_weights", table.step_weights)

@@ -8,10 +8,11 @@ from typing import assert_never
 
 import numpy as np
 
-from problems.density.blocks import EigenIcarBlock, GroupBlock, SmoothBlock, SparseIcarBlock
+from problems.density.blocks import ColouredBlock, ContrastBlock, GroupBlock, SmoothBlock
 from problems.density.posterior import Posterior
 from problems.model import Model
 from samplers.stan.coefficients import Names, outer_terms, write_coefficients, write_covariance
+from samplers.stan.dependent import write_dependent
 from samplers.stan.families import write_dispersion, write_likelihood
 from samplers.stan.program import Program
 
@@ -63,7 +64,7 @@ def _write_fixed_prior(program: Program, model: Model) -> None:
     program.add_data("matrix[M, K]", "prior_X", nothing if rows is None else rows.fixed)
     program.add_data("vector[M]", "prior_y", nothing if rows is None else rows.y)
     program.add_data("vector[M]", "prior_trials", nothing if rows is None else rows.trials)
-    program.add_data("int", "is_logit", model.family.link == "logit")
+    program.add_data("int", "is_logit", model.family.is_chance)
     program.add_statements(
         "if (!is_inf(beta_sd)) beta ~ normal(0, beta_sd);",
         "if (M > 0) {",
@@ -90,14 +91,8 @@ def _write_block(program: Program, posterior: Posterior, index: int, names: Name
                 program.add_data(f"matrix[K, J{t}]", f"shift{t}", block.shift, "from orthogonalising")
                 program.add_statements(f"beta -= shift{t} * u{t};")
             return f"basis{t} * u{t}"
-        case EigenIcarBlock():
-            program.add_data("int", f"R{t}", block.term.size, "regions")
-            program.add_indices("N", f"region{t}", block.term.codes)
-            program.add_data(f"matrix[R{t}, J{t}]", f"eigenbasis{t}", block.term.eigenbasis)
-            program.add_statements(*independent, f"vector[R{t}] effect{t} = eigenbasis{t} * u{t};")
-            return f"effect{t}[region{t}]"
-        case SparseIcarBlock():
-            return _write_sparse_icar(program, block, t)
+        case ColouredBlock() | ContrastBlock():
+            return write_dependent(program, block, t, np.arange(posterior.size)[posterior.cor_slices[index]])
         case _:
             assert_never(block)
 
@@ -114,42 +109,6 @@ def _write_groups(program: Program, block: GroupBlock, names: Names) -> str:
             program.add_data("vector[N]", names.of("x", k), values)
             products.append(f"{names.of('x', k)} .* {by_row}")
     return " + ".join(products)
-
-
-def _write_sparse_icar(program: Program, block: SparseIcarBlock, t: int) -> str:
-    """Equation 4 by differences between neighbours, after the reflection that `SparseIcarBlock` describes."""
-    term = block.term
-    source, is_free = np.zeros(term.size, dtype=np.int64), np.zeros(term.size)
-    source[block.free], is_free[block.free] = np.arange(block.size), 1.0
-    counts = np.bincount(term.component)
-    program.add_data("int", f"R{t}", term.size, "regions")
-    program.add_data("int", f"C{t}", len(counts), "connected components")
-    program.add_data("int", f"E{t}", len(term.edges), "pairs of neighbours")
-    program.add_data("int", f"I{t}", len(term.islands), "islands")
-    program.add_indices("N", f"region{t}", term.codes)
-    program.add_indices(f"R{t}", f"source{t}", source, "a free region's coefficient")
-    program.add_data(f"vector[R{t}]", f"is_free{t}", is_free, "0 at each component's first region")
-    program.add_indices(f"R{t}", f"component{t}", term.component)
-    program.add_indices(f"R{t}", f"members{t}", np.argsort(term.component), "the regions, by component")
-    program.add_indices(f"C{t} + 1", f"first_member{t}", np.append(0, np.cumsum(counts)))
-    program.add_indices(f"E{t}", f"left{t}", term.edges[:, 0])
-    program.add_indices(f"E{t}", f"right{t}", term.edges[:, 1])
-    program.add_indices(f"I{t}", f"islands{t}", term.islands)
-    program.add_data(f"vector[R{t}]", f"reflection{t}", block.weight)
-    totals = f"csr_matrix_times_vector(C{t}, R{t}, ones_vector(R{t}), members{t}, first_member{t}, unit{t})"
-    program.add_statements(
-        f"vector[R{t}] unit{t} = is_free{t} .* e{t}[source{t}];",
-        f"if (C{t} == 1) {{",
-        f"  unit{t} -= sum(e{t}) * reflection{t};",
-        "} else {",
-        f"  vector[C{t}] totals = {totals};",
-        f"  unit{t} -= totals[component{t}] .* reflection{t};",
-        "}",
-        f"target += -0.5 * dot_self(unit{t}[left{t}] - unit{t}[right{t}]);",
-        f"if (I{t} > 0) target += -0.5 * dot_self(unit{t}[islands{t}]);",
-        f"vector[R{t}] effect{t} = sd{t} * unit{t};",
-    )
-    return f"effect{t}[region{t}]"
 
 
 def _write_predictor(

@@ -3,6 +3,7 @@
 docs/structured.md sets out the method and its sources, and numbers the equations (S1) and on that the code cites.
 
 plan, rows, forms  the model: its stages, its data and its likelihood
+coordinates        the variance coordinates that it moves
 tiles              the data, laid out for the compiled likelihood
 map_fitting/       fitting the change of variables, or transport map, in NumPy
 transport/         applying it, in compiled code: the log density and its gradient
@@ -18,7 +19,7 @@ from typing import ClassVar
 
 from problems.errors import InputError
 from problems.priors import PRIOR_NAMES
-from samplers.interface import Draws, Job
+from samplers.interface import BUILT_IN_LINKS, BUILT_IN_TERMS, Draws, Job
 from samplers.structured.forms import LIKELIHOOD_FORMS
 
 
@@ -41,6 +42,8 @@ class Structured:
     centerings: ClassVar[tuple[str, ...]] = ()
     orthogonalises: ClassVar[bool] = False
     families: ClassVar[tuple[str, ...]] = tuple(LIKELIHOOD_FORMS)
+    links: ClassVar[tuple[str, ...]] = BUILT_IN_LINKS
+    terms: ClassVar[tuple[str, ...]] = BUILT_IN_TERMS
     priors: ClassVar[tuple[str, ...]] = PRIOR_NAMES
 
     def __post_init__(self) -> None:

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from problems.arrays import Floats, Ints
+from problems.families import CanonicalFamily
 from problems.model import Model
 from samplers.structured.map_fitting import marginals
 from samplers.structured.map_fitting.conditional import Checkpoint, Typical, typical_at
 from samplers.structured.map_fitting.dispersion import DispersionFit, fit_dispersion
 from samplers.structured.map_fitting.elimination import Elimination
 from samplers.structured.map_fitting.following import Guide, fit_following
-from samplers.structured.map_fitting.information import belief_factor, information_of
+from samplers.structured.map_fitting.information import information_of, prior_row_factor
 from samplers.structured.map_fitting.krylov import Approximation, fit_low_rank
 from samplers.structured.map_fitting.packing import pack_stages
 from samplers.structured.map_fitting.sites import Sites, first_sites, sites_around, sites_from
@@ -26,7 +27,7 @@ from samplers.structured.transport.arrays import StageMaps, workspace_for
 from samplers.structured.transport.density import Target
 from samplers.structured.transport.dispersion import Dispersion
 from samplers.structured.transport.low_rank import no_correction
-from samplers.structured.transport.priors import make_beliefs, make_shrinkages
+from samplers.structured.transport.priors import make_prior_rows, make_shrinkages
 from samplers.structured.vector.dispersed import Dispersed, make_dispersed
 from samplers.structured.vector.layout import Tiles, moment_sums, scratch_for
 from samplers.structured.vector.simd import aligned
@@ -43,7 +44,7 @@ class Prepared:
     rows: Rows
     tiles: Tiles
     places: Ints  # (row,): each distinct row's place in the tiles
-    family: Dispersed | None  # the rest of the likelihood, if it has a dispersion
+    family: Dispersed | None  # the rest of the likelihood, unless it has a cumulant function
     elimination: Elimination
     moving: Floats  # (dimension,): 1 at each coordinate of a position that is not padding, and 0 elsewhere
 
@@ -68,7 +69,7 @@ def prepare(model: Model, checkpoint: Checkpoint = _carry_on) -> Prepared:
         rows=rows,
         tiles=tiles,
         places=places,
-        family=make_dispersed(tiles.form, rows.y) if model.family.has_dispersion else None,
+        family=None if isinstance(model.family, CanonicalFamily) else make_dispersed(tiles.form, rows.y),
         elimination=Elimination(plan, rows),
         moving=moving,
     )
@@ -87,7 +88,7 @@ class Geometry:
         constant = prepared.tiles.constant
         self._tiles = prepared.tiles._replace(constant=constant._replace(gathered=constant.gathered.copy()))
         self._family = prepared.family and prepared.family._replace(k=np.ones(1), slope=np.zeros(1))
-        self._beliefs, self._shrinkages = make_beliefs(prepared.plan), make_shrinkages(prepared.plan)
+        self._prior_rows, self._shrinkages = make_prior_rows(prepared.plan), make_shrinkages(prepared.plan)
 
     def start(self, variances: Floats) -> Floats:
         """Fit a first map, from the responses alone. Returns a position at which theta is `variances`."""
@@ -143,7 +144,7 @@ class Geometry:
         """The sites from the sums of SITE_MOMENTS, and each row's mean eta."""
         rows, family = self.prepared.rows, self.prepared.plan.model.family
         first, second, third = moment_sums(self.target.scratch, self.prepared.places) / site_draws
-        if not family.has_dispersion:
+        if self._family is None:
             return sites_from(rows, first, second, third), first
         eta, spread = first + origin(rows, family), np.sqrt(np.maximum(second - first * first, 0.0))
         return sites_around(rows, family.at(typical.dispersion_sd), eta, spread, _LEAST_SHARE), eta
@@ -173,9 +174,9 @@ class Geometry:
     ) -> Floats:
         """Fit the map at the `typical` theta and `eta`. Returns a position with the `current` theta and a fresh z."""
         plan, rows, elimination = self.prepared.plan, self.prepared.rows, self.prepared.elimination
-        beliefs = belief_factor(plan, rows, nu)
+        prior_rows = prior_row_factor(plan, rows, nu)
         self._checkpoint()
-        information = information_of(rows, sites, beliefs)
+        information = information_of(rows, sites, prior_rows)
         self._checkpoint()
         conditionals = elimination.conditionals(information, typical, nu, rough=not last)
         self._checkpoint()
@@ -194,7 +195,7 @@ class Geometry:
         low_rank = no_correction(plan.length)
         if not elimination.exact:
             low_rank = fit_low_rank(
-                Approximation(rows, sites, beliefs), maps, work, typical.variances, z, self._checkpoint
+                Approximation(rows, sites, prior_rows), maps, work, typical.variances, z, self._checkpoint
             )
         self.target = Target(
             tiles=self._tiles,
@@ -209,7 +210,7 @@ class Geometry:
             nu_sum=aligned(len(work.nu)),
             family=self._family,
             dispersion=dispersion and self._dispersion(dispersion, typical, maps),
-            beliefs=self._beliefs,
+            prior_rows=self._prior_rows,
             shrinkages=self._shrinkages,
         )
         position = np.zeros(plan.dimension)  # the marginal maps take t = 0 to the current theta

@@ -11,15 +11,18 @@ padded to a whole number of SIMD vectors. For `y ~ x + (1 + x | g)` with 40 leve
 So `Plan.length` is 112, and `Plan.dimension` is 128. The entries in between are padding, and stay at zero.
 """
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import assert_never
 
 import numpy as np
 
 from problems.arrays import Ints
-from problems.model import GroupTerm, IcarTerm, Model, SmoothTerm, Term
+from problems.model import GroupTerm, IcarTerm, LevelTerm, Model, SmoothTerm, Term
+from problems.terms.ar1 import Ar1Term
+from problems.terms.curves import CurvesTerm
+from samplers.parts import Parts
 from samplers.structured.vector.simd import padded
 
 # A scalar term is rotated as a whole while its size^2 work in each gradient stays small.
@@ -34,6 +37,7 @@ class Kind(IntEnum):
     LEVELS = 0  # it is already: a grouping term, level by level
     ROTATED = 1  # by its eigenvectors
     TRIANGULAR = 2  # by a sparse LDL' factorisation: an ICAR term on many regions
+    SERIES = 3  # by a recursion along each AR(1) series
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +47,9 @@ class Stage:
     term: Term | None  # None for the fixed effects
     kind: Kind
     size: int  # levels, basis functions, regions or fixed effects
-    width: int  # coefficients a level: more than 1 only with correlated slopes
+    width: int  # coefficients a level: more than 1 only with correlated slopes or pooled curves
     start: int  # its first slot
-    variance: slice  # its part of theta: sd coordinates, then correlation coordinates
+    variance: slice  # its part of theta: sd coordinates, then those of correlations or of rho
 
     @cached_property
     def stride(self) -> int:
@@ -61,22 +65,33 @@ class Stage:
         """All of its slots, level by level, of shape (size * width,)."""
         return self.slots_of(np.arange(self.size)[:, None], np.arange(self.width)).ravel()
 
+    @property
+    def is_pooled(self) -> bool:
+        """Whether it has several columns, and Sigma is sd^2 I."""
+        return isinstance(self.term, CurvesTerm)
+
     @cached_property
-    def lower_triangle(self) -> tuple[Ints, Ints]:
-        """The rows and the columns of the entries of its Sigma on and below the diagonal, row by row."""
-        rows, columns = np.tril_indices(self.width)
-        return rows, columns
+    def entry_places(self) -> list[list[tuple[int, int]]]:
+        """For each distinct entry of Sigma, on and below the diagonal and row by row: the places that hold it."""
+        if self.is_pooled:
+            return [[(a, a) for a in range(self.width)]]
+        return [[(a, b), (b, a)][: 1 + (a != b)] for a in range(self.width) for b in range(a + 1)]
 
     @cached_property
     def icar(self) -> IcarTerm | None:
-        """The term if its prior is the intrinsic autoregression, or None if its levels are independent normals."""
-        match self.term:
-            case IcarTerm():
-                return self.term
-            case GroupTerm() | SmoothTerm() | None:
-                return None
-            case _:
-                assert_never(self.term)
+        """The term if its prior is the intrinsic autoregression."""
+        return self.term if isinstance(self.term, IcarTerm) else None
+
+    @cached_property
+    def series(self) -> Ar1Term:
+        """The term of a stage of `Kind.SERIES`."""
+        assert isinstance(self.term, Ar1Term)
+        return self.term
+
+    @cached_property
+    def log_span(self) -> float:
+        """The log of the steps from the first time of a series to its last, on average."""
+        return math.log(max(self.series.gaps.sum() / (self.series.gaps == 0).sum(), 1.0))
 
     @cached_property
     def rank(self) -> int:
@@ -98,12 +113,27 @@ class Stage:
 class Plan:
     """A model's stages, in the order that they are generated: rotated terms, fixed effects, then large terms."""
 
-    model: Model
+    parts: Parts
     stages: tuple[Stage, ...]
     length: int  # of z, with its padding
     variances: (
         int  # the number of variance coordinates, theta: the stages' in turn, and then any dispersion's
     )
+
+    @property
+    def model(self) -> Model:
+        """The model whose terms the stages are. A BYM2 term is two of them."""
+        return self.parts.model
+
+    def tied(self, stage: Stage) -> tuple[Stage, Stage] | None:
+        """If the stage is a part of a BYM2 term: its spatial part and its independent part.
+
+        The first one's variance coordinate is that of the whole term's sd; the second one's is the share's log odds.
+        """
+        if stage.term not in self.parts.partners:
+            return None
+        other = self.stage_of(self.parts.partners[stage.term])
+        return (stage, other) if stage.icar else (other, stage)
 
     @cached_property
     def fixed(self) -> Stage:
@@ -120,51 +150,58 @@ class Plan:
         return next(stage for stage in self.stages if stage.term is term)
 
 
-def parents(inner_codes: Ints, inner_size: int, outer_codes: Ints) -> Ints | None:
-    """The outer level that holds each inner level, or None if the two factors are crossed and not nested."""
-    found = np.zeros(inner_size, dtype=np.int64)
-    found[inner_codes] = outer_codes
-    return found if np.array_equal(found[inner_codes], outer_codes) else None
+def nesting(inner: LevelTerm, outer_codes: Ints) -> Ints | None:
+    """The outer level that holds each inner level, or None if they are crossed. A series must lie in one whole."""
+    found = np.zeros(len(inner.levels), dtype=np.int64)
+    found[inner.codes] = outer_codes
+    if isinstance(inner, Ar1Term) and not np.array_equal(found[inner.contrast_places[1]], found):
+        return None
+    return found if np.array_equal(found[inner.codes], outer_codes) else None
+
+
+def _shape(term: Term) -> tuple[int, int]:
+    """The size and width of its stage."""
+    return (len(term.levels), term.functions) if isinstance(term, CurvesTerm) else (term.size, term.width)
 
 
 def _kinds(model: Model) -> dict[Term, Kind]:
     """Each term's kind of stage, from the smallest term to the largest."""
     kinds: dict[Term, Kind] = {}
-    groups = []
+    groups = [term for term in model.terms if isinstance(term, GroupTerm | CurvesTerm | Ar1Term)]
     for term in model.terms:
         match term:
             case SmoothTerm():
                 kinds[term] = Kind.ROTATED
             case IcarTerm():
                 kinds[term] = Kind.ROTATED if term.size <= _ROTATED_REGIONS else Kind.TRIANGULAR
-            case GroupTerm():
-                groups.append(term)
+            case Ar1Term():
+                kinds[term] = Kind.SERIES
+            case GroupTerm() | CurvesTerm():
+                largest, (size, width) = max(groups, key=lambda other: len(other.levels)), _shape(term)
+                limit = _ROTATED_IF_CROSSED if nesting(largest, term.codes) is None else _ALWAYS_ROTATED
+                kinds[term] = Kind.ROTATED if width == 1 and size <= limit else Kind.LEVELS
             case _:
-                assert_never(term)
-    for group in groups:
-        largest = max(groups, key=lambda other: other.size)
-        crossed = parents(largest.codes, largest.size, group.codes) is None
-        limit = _ROTATED_IF_CROSSED if crossed else _ALWAYS_ROTATED
-        kinds[group] = Kind.ROTATED if group.width == 1 and group.size <= limit else Kind.LEVELS
-    return {term: kinds[term] for term in sorted(model.terms, key=lambda term: term.size)}
+                raise TypeError(f"There is no stage for {term.name}.")
+    return {term: kinds[term] for term in sorted(model.terms, key=lambda term: _shape(term)[0])}
 
 
-def make_plan(model: Model) -> Plan:
+def make_plan(whole: Model) -> Plan:
     """Choose each term's kind of stage, put the stages in order, and give them their slots."""
-    kinds = _kinds(model)
+    parts = Parts(whole)
+    model, kinds = parts.model, _kinds(parts.model)
 
-    def of_kind(wanted: Kind) -> list[Term]:
-        return [term for term, kind in kinds.items() if kind is wanted]
+    def of_kind(*wanted: Kind) -> list[Term]:
+        return [term for term, kind in kinds.items() if kind in wanted]
 
     stages, start, variances = [], 0, 0
-    for term in (*of_kind(Kind.ROTATED), None, *of_kind(Kind.TRIANGULAR), *of_kind(Kind.LEVELS)):
+    for term in (*of_kind(Kind.ROTATED), None, *of_kind(Kind.TRIANGULAR), *of_kind(Kind.LEVELS, Kind.SERIES)):
         if term is None:
             kind, size, width, count = Kind.ROTATED, model.fixed.shape[1], 1, 0
         else:
-            kind, size, width, count = kinds[term], term.size, term.width, term.width * (term.width + 1) // 2
+            kind, (size, width), count = kinds[term], _shape(term), term.width + len(term.cor_names)
         variance = slice(variances, variances + count)
         stages.append(Stage(term=term, kind=kind, size=size, width=width, start=start, variance=variance))
         start += padded(size) * width
         variances += count
     variances += model.family.has_dispersion
-    return Plan(model=model, stages=tuple(stages), length=start, variances=variances)
+    return Plan(parts=parts, stages=tuple(stages), length=start, variances=variances)

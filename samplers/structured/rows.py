@@ -1,18 +1,18 @@
 """The data and the design matrix C of (S1), with equal rows merged."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 
 from problems.arrays import Floats, Ints
-from problems.model import GroupTerm, IcarTerm, SmoothTerm, Term
+from problems.model import LevelTerm, SmoothTerm, Term
 from problems.model.merging import merged_rows
 from samplers.structured.plan import Plan, Stage
 
 
 class IndexedDesign(NamedTuple):
-    """A grouping or ICAR term's columns of C: row i gains `values[i] @ u[codes[i]]`."""
+    """The columns of C of a term with levels: row i gains `values[i] @ u[codes[i]]`."""
 
     codes: Ints  # (row,): the row's level or region
     values: Floats  # (row, width)
@@ -37,17 +37,11 @@ def distinct_rows(plan: Plan) -> Rows:
     dense_parts: dict[Stage, Floats] = {}
     indexed: dict[Stage, IndexedDesign] = {}
     for stage in plan.stages:
-        match term := merged_terms.get(stage.term):
-            case None:
-                dense_parts[stage] = model.fixed
-            case SmoothTerm() as smooth:
-                dense_parts[stage] = smooth.basis
-            case GroupTerm() as group:
-                indexed[stage] = IndexedDesign(codes=group.codes, values=group.values)
-            case IcarTerm() as icar:
-                indexed[stage] = IndexedDesign(codes=icar.codes, values=np.ones((model.rows, 1)))
-            case _:
-                assert_never(term)
+        term = merged_terms.get(stage.term)
+        if isinstance(term, LevelTerm):
+            indexed[stage] = IndexedDesign(codes=term.codes, values=term.level_values)
+        else:
+            dense_parts[stage] = term.basis if isinstance(term, SmoothTerm) else model.fixed
     return Rows(
         y=model.y,
         trials=model.trials,

@@ -9,14 +9,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from problems.arrays import Floats
-from problems.density import covariance
 from problems.model import Parameters, split_covariances, stack
 from samplers.interface import Draws, Job
 from samplers.kernels.watch import compiling_within
 from samplers.structured.chain import Chain, Kept
+from samplers.structured.coordinates import coordinates_at, covariance_at, dispersion_sd_at, own_at
 from samplers.structured.geometry import Prepared, prepare
 from samplers.structured.loading import load_kernels, needs_of
-from samplers.structured.plan import Plan
 from samplers.structured.warmup import warm_up
 
 # Transitions that are reported before the first is made, since a time limit takes none for a sign of compiling.
@@ -48,7 +47,7 @@ def run(job: Job, threads: int, new_chain: Callable[..., Chain] = Chain) -> Draw
             report()
 
         advance(0)
-        start = _variance_coordinates(prepared.plan, job.start(index))
+        start = coordinates_at(prepared.plan, job.start(index))
         with job.clock("warmup"):
             rng = np.random.Generator(np.random.SFC64(job.rng(index).integers(2**63)))
             chain = new_chain(prepared, rng, advance)
@@ -64,8 +63,8 @@ def run(job: Job, threads: int, new_chain: Callable[..., Chain] = Chain) -> Draw
     with one_thread, compiling_within(lambda: job.clock("setup")):
         with job.clock("setup"):
             load_kernels(needs_of(job.model))
-            if sum(term.has_levels for term in job.model.terms) > 1:
-                import scipy.sparse  # noqa: F401  (such a map's fit may import it, which is not warm-up)
+            if sum(term.has_levels + len(term.hyperparameters) for term in job.model.terms) > 1:
+                import problems.model.sparse  # noqa: F401  (such a map's fit may import it, which is not warm-up)
         with job.clock("warmup"):
             prepared = prepare(job.model, report)
         if threads == 1:
@@ -102,34 +101,20 @@ def _in_threads(
     return [future.result() for future in futures]
 
 
-def _variance_coordinates(plan: Plan, start: Parameters) -> Floats:
-    """theta at `start`, in the order of the stages."""
-    result = np.empty(plan.variances)
-    for index, term in enumerate(plan.model.terms):
-        theta = covariance.unconstrain(plan.model.covariance(start, index), term.prior.form(term.width))
-        result[plan.stage_of(term).variance] = np.concatenate(theta)
-    if (prior := plan.model.dispersion_prior) is not None:
-        result[-1:] = covariance.unconstrain(start.sd[-1:, None] ** 2, prior.form(1))[0]
-    return result
-
-
 def parameters_of(prepared: Prepared, variances: Floats, dense: Floats, nu: Floats) -> Parameters:
     """The model's parameters, with a leading axis of draws, from the arrays that `Kept` describes."""
-    plan, covariances, effects = prepared.plan, [], []
+    plan, covariances, own, effects = prepared.plan, [], [], []
 
     def dense_at(slots: np.ndarray) -> Floats:
         return dense[:, np.searchsorted(prepared.rows.dense_slots, slots)]
 
     for term in plan.model.terms:
         stage = plan.stage_of(term)
-        theta = variances[:, stage.variance]
-        factor = covariance.cholesky_factor(
-            theta[:, : term.width], theta[:, term.width :], term.prior.form(term.width)
-        )
-        covariances.append(factor @ factor.swapaxes(1, 2))
+        covariances.append(covariance_at(plan, stage, variances))
+        own.append(own_at(stage, variances))
         values = nu[:, stage.slots] if stage in prepared.rows.indexed else dense_at(stage.slots)
         effects.append(values.reshape(-1, term.size, term.width))
-    prior = plan.model.dispersion_prior
-    dispersion_sd = None if prior is None else np.exp(covariance.log_sds(variances[:, -1], prior.form(1)))
-    sd, cor = split_covariances(covariances, (len(dense),), dispersion_sd)
-    return Parameters(beta=dense_at(plan.fixed.slots), sd=sd, cor=cor, effects=tuple(effects))
+    sd, cor = split_covariances(covariances, (len(dense),), dispersion_sd_at(plan, variances), own)
+    return plan.parts.join(
+        Parameters(beta=dense_at(plan.fixed.slots), sd=sd, cor=cor, effects=tuple(effects))
+    )

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import Floats, Ints
-from problems.families import Family
-from samplers.structured.forms import LIKELIHOOD_FORMS
+from problems.families import Family, InverseGaussian
+from samplers.structured.forms import form_of
 from samplers.structured.rows import Rows
 from samplers.structured.vector.layout import Tiles
 from samplers.structured.vector.matrices import Submatrix, pack
@@ -106,7 +106,8 @@ def make_tiles(rows: Rows, family: Family) -> tuple[Tiles, Ints]:
         values=rows.dense[first_rows][:, is_constant], columns=rows.dense_slots[is_constant], first_row=0
     )
     varying = [rows.dense[:, j] for j in np.flatnonzero(~is_constant)]
-    columns = [rows.y, rows.trials, rows.offset - origin(rows, family), *slope_covariates, *varying]
+    response = family.mean_response / rows.y if isinstance(family, InverseGaussian) else rows.y
+    columns = [response, rows.trials, rows.offset - origin(rows, family), *slope_covariates, *varying]
     stride = len(columns) * LANES
     data = aligned(tile_count * stride)
     in_first_column = places // LANES * stride + places % LANES
@@ -117,7 +118,7 @@ def make_tiles(rows: Rows, family: Family) -> tuple[Tiles, Ints]:
         rough_data[:] = data
 
     tiles = Tiles(
-        form=LIKELIHOOD_FORMS[family.name],
+        form=form_of(family),
         data=data,
         rough_data=rough_data,
         most_trials=float(rows.trials.max()),

@@ -40,14 +40,16 @@ _DISPERSIONS = {
     "gaussian": "sigma is the sd of a response about its mean.",
     "negative_binomial": "A count's variance is mean + mean² / shape, so a large shape is close to the Poisson.",
     "gamma": "A response's sd is its mean over the square root of shape.",
+    "inverse_gaussian": "A response's variance is mean³ / shape.",
 }
 
 
 def findings_blocks(run: Run) -> list[Block]:
     record, problem = run.record, run.record["problem"]
     family = str(problem["family"]).replace("_", " ").capitalize()
+    link = f" with the {problem['link']} link" if problem["link"] else ""
     facts = [
-        f"{family} response, {counted(run.rows or 0, 'row')}",
+        f"{family} response{link}, {counted(run.rows or 0, 'row')}",
         f"Sampler {Configuration.of(run)}; prior {run.prior}; budget {run.budget}; run {run.id}",
         f"Data: {problem['credit']}" if problem["credit"] else "",
     ]
@@ -93,6 +95,10 @@ def estimates_table(run: Run, folded: bool) -> Table:
         caption += " A grouping factor's sd says how much its groups differ on that scale."
     if "spline" in run.term_kinds:
         caption += " The rows [q25], [q50] and [q75] are a curve at its covariate's quartiles."
+    if "ar1" in run.term_kinds:
+        caption += " rho is the correlation of a series over one step."
+    if "bym2" in run.term_kinds:
+        caption += " share is the part of a map's variance that is spatial."
     if dispersion := _DISPERSIONS.get(str(run.record["problem"]["family"])):
         caption += f" {dispersion}"
     if run.is_estimate:

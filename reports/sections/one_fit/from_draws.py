@@ -13,7 +13,7 @@ _MOST_TRACES = 24
 
 
 def smooth_figures(run: Run, draws: Draws, most: int) -> list[Block]:
-    """At most `most` each of curves, maps and surfaces."""
+    """At most `most` each of curves, maps, surfaces and sets of lines."""
 
     def called(kind: str, dataset: Any) -> str:
         return f"fit_{slug(run.problem.stem)}_{kind}_{slug(str(dataset.attrs.get('term', '')))}"
@@ -22,6 +22,7 @@ def smooth_figures(run: Run, draws: Draws, most: int) -> list[Block]:
         *(fitted.curve(called("curve", curve), run, curve, draws) for curve in draws.curves[:most]),
         *(fitted.regions(called("map", regions), run, regions) for regions in draws.maps[:most]),
         *(fitted.surface(called("surface", surface), run, surface) for surface in draws.surfaces[:most]),
+        *(fitted.series(called("lines", lines), run, lines) for lines in draws.lines[:most]),
     ]
     if len(draws.curves) > most:
         blocks.append(Paragraph(f"Shown: the first {most} of {len(draws.curves)} curves."))

@@ -13,12 +13,15 @@ from reports.figures.groups import MOST_NAMED, effects_in_order
 from reports.sections.one_fit.cells import interval_cells
 from reports.stored.records import Run
 
+_DRAWN_ELSEWHERE = ("icar", "bym2", "ar1")  # as maps or lines
 _MOST_SHOWN = 12  # sets of effects with a figure
 _MOST_ROWS = 500  # of a table on the page
 _EXTREMES = 10  # levels listed at each end of a longer one
 
 
 def groups_blocks(run: Run, terms: Sequence[Any]) -> list[Block]:
+    # A subject's curve has a figure, and its coefficients mean nothing one by one.
+    terms = [term for term in terms if term.attrs["kind"] != "curves"]
     sets = [term.isel(column=place) for term in terms for place in range(term.sizes["column"])]
     if not sets:
         return []
@@ -33,7 +36,7 @@ def groups_blocks(run: Run, terms: Sequence[Any]) -> list[Block]:
     tables: list[Block] = []
     for effects in sets:
         name, title = _called(run, effects)
-        if effects.attrs["kind"] != "icar" and len(figures) < _MOST_SHOWN:  # regions have a map
+        if effects.attrs["kind"] not in _DRAWN_ELSEWHERE and len(figures) < _MOST_SHOWN:
             figures.append(effects_in_order(name, title, run, effects))
         tables += _tables(name, title, effects)
     return [Paragraph(text), *figures, *tables]
@@ -43,8 +46,10 @@ def _called(run: Run, effects: Any) -> tuple[str, str]:
     """The name of its files, and its title."""
     factor, column = str(effects.attrs["factor"]), str(effects["column"].item())
     name = f"groups_{slug(run.problem.stem)}_{slug(factor)}"
-    if effects.attrs["kind"] == "icar":
-        return name, f"Effects of {factor}"
+    if effects.attrs["kind"] not in ("intercepts", "slopes"):
+        if column == factor:
+            return name, f"Effects of {factor}"
+        return f"{name}_{slug(column)}", f"Effects of {factor}: {column}"
     if column == "Intercept":
         return name, f"Intercepts by {factor}"
     return f"{name}_{slug(column)}", f"Slopes of {column} by {factor}"

@@ -1,6 +1,6 @@
 """Maximum likelihood, with the random effects integrated out as glmer integrates them. Priors are unused."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,7 +8,7 @@ from problems.errors import InputError
 from problems.families import FAMILIES
 from problems.model import GroupTerm, Model
 from problems.priors import PRIOR_NAMES
-from samplers.interface import Estimate, Job
+from samplers.interface import EVERY, Estimate, Job
 
 MOST_POINTS = 100
 MOST_NODES = 20_000  # of a level's product grid
@@ -18,6 +18,8 @@ MOST_NODES = 20_000  # of a level's product grid
 class _MaximumLikelihood:
     centerings: ClassVar[tuple[str, ...]] = ()
     families: ClassVar[Collection[str]] = FAMILIES.keys()  # it reads only a family's own methods
+    links: ClassVar[Container[str]] = EVERY
+    terms: ClassVar[Container[str]] = EVERY
     priors: ClassVar[Collection[str]] = PRIOR_NAMES  # it reads none
     orthogonalises: ClassVar[bool] = False
 

@@ -12,6 +12,7 @@ from scipy import linalg
 from scipy.optimize import minimize
 
 from problems.arrays import Floats
+from problems.links import IDENTITY
 from problems.model import Model
 from samplers.approximations.design import Design
 from samplers.approximations.differences import first_differences, inverse_root, second_differences
@@ -79,7 +80,7 @@ def maximise(
             axes = _axes(design, point[: likelihood.theta_count], likelihood.mode(point).eta)
         fault = None if at_maximum else "the likelihood has no clear maximum"
         # Under another link, the skewness of the responses tells their own variance from a term's.
-        if model.family.link == "identity" and (confounded := why_confounded(model)):
+        if model.family.link == IDENTITY and (confounded := why_confounded(model)):
             spread, fault = None, confounded
         return to_estimate(method, design, _maximum(likelihood, point, spread, axes, fault))
 

@@ -5,11 +5,13 @@ where A holds the terms' columns times their factors L. The likelihood of (theta
 
     exp h(v),    h(v) = log p(y | eta) - v' S v / 2,
 
-where the prior precision S does not depend on theta. At the mode of h, its curvature is H = A' W A + S, with W
-the rows' information. Laplace's approximation to minus twice the log likelihood is -2 h + log det H.
+where the prior precision S depends only on such hyperparameters as rho. At the mode of h, its curvature is
+H = A' W A + S, with W the rows' information. Laplace's approximation to minus twice the log likelihood is
+-2 h + log det H - log det S.
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +19,8 @@ from scipy import linalg, sparse
 
 from problems.arrays import Floats
 from problems.families import Family
+from problems.model.sparse import SparseFactor, information_matrix
 from samplers.approximations.design import Design
-from samplers.approximations.working import factorise
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 60
@@ -32,7 +34,8 @@ class Columns:
     """A, S and the family at one theta. v holds the coefficients of the sparse columns, then those of the smooths."""
 
     def __init__(self, design: Design, theta: Floats) -> None:
-        self.theta, self.structure = theta, design.structure
+        self.theta = theta
+        self.structure, self.prior_log_det = design.structure(theta)
         self.family: Family = design.family(theta)
         self.factor = design.sparse_factor(theta)
         self.scales = design.dense_scales(theta)[: design.smooth_count]
@@ -58,25 +61,24 @@ class Curvature:
     """H, factorised: its sparse block, and the Schur complement of that for the smooths."""
 
     def __init__(self, columns: Columns, weights: Floats) -> None:
-        own, self._split = columns.sparse, columns.split
-        row_weights = np.repeat(weights, np.diff(own.indptr))
-        weighted = sparse.csr_array((own.data * row_weights, own.indices, own.indptr), shape=own.shape)
-        block = sparse.csc_array(columns.transposed @ weighted) + columns.structure
-        self._solve_sparse, sparse_log_det = factorise(block)
+        self._split = columns.split
+        self._factor = SparseFactor(
+            information_matrix(columns.sparse, weights, columns.transposed) + columns.structure
+        )
 
         weighted_dense = columns.dense * weights[:, None]
         cross = columns.transposed @ weighted_dense
-        self._eliminated = self._solve_sparse(cross) if cross.size else cross
+        self._eliminated = self._factor.solve(cross) if cross.size else cross
         schur = columns.dense.T @ weighted_dense - cross.T @ self._eliminated
         self.smooth_root = np.linalg.cholesky(schur + np.eye(len(schur)))
-        self.log_det = sparse_log_det + 2 * np.log(np.diag(self.smooth_root)).sum()
+        self.log_det = self._factor.log_det + 2 * np.log(np.diag(self.smooth_root)).sum()
 
     def solve(self, right: Floats) -> Floats:
         """H^-1 right."""
         upper, lower = right[: self._split], right[self._split :]
         if len(lower):
             lower = linalg.cho_solve((self.smooth_root, True), lower - upper @ self._eliminated, False, False)
-        return np.concatenate([self._solve_sparse(upper[:, None])[:, 0] - self._eliminated @ lower, lower])
+        return np.concatenate([self._factor.solve(upper) - self._eliminated @ lower, lower])
 
 
 class Mode(NamedTuple):
@@ -89,11 +91,11 @@ class Mode(NamedTuple):
 
 def laplace_deviance(mode: Mode) -> float:
     """Minus twice the log likelihood by Laplace's approximation, up to a constant."""
-    return -2 * mode.height + mode.curvature.log_det
+    return -2 * mode.height + mode.curvature.log_det - mode.columns.prior_log_det
 
 
 class ModeFinder:
-    """Newton's method on h, which is concave.
+    """Newton's method on h.
 
     An optimiser asks for many modes close together. So each search starts at the last mode, and keeps its
     curvature for as long as that converges quickly.
@@ -118,7 +120,7 @@ class ModeFinder:
             gradient -= columns.prior_times(v)
             step = curvature.solve(gradient) if curvature else None
             if step is None or not gradient @ step < min(previous / 100, _FAR):
-                curvature = self._curvature(columns, eta)
+                curvature = self._guiding_curvature(columns, eta)
                 step = curvature.solve(gradient)
             decrement = float(gradient @ step)
             if decrement < _CONVERGED or previous / 2 < decrement < _NEAR**2:
@@ -138,6 +140,13 @@ class ModeFinder:
     def _curvature(self, columns: Columns, eta: Floats) -> Curvature:
         model = self.model
         return Curvature(columns, columns.family.information(model.y, model.trials, eta))
+
+    def _guiding_curvature(self, columns: Columns, eta: Floats) -> Curvature:
+        """H where it is positive definite. If the family is not log-concave, that may be only near the mode."""
+        with suppress(np.linalg.LinAlgError):
+            if math.isfinite((curvature := self._curvature(columns, eta)).log_det):
+                return curvature
+        return Curvature(columns, columns.family.working_weights(self.model.y, self.model.trials, eta))
 
     def _uphill(self, columns: Columns, base: Floats, v: Floats, step: Floats) -> Floats:
         """The step, halved until h does not fall by more than its rounding error."""

@@ -1,13 +1,13 @@
 """Breslow and Clayton's penalised quasi-likelihood: the approximation that section 1 sets MCMC against."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 from typing import ClassVar
 
 from problems.errors import InputError
 from problems.families import FAMILIES
 from problems.priors import PRIOR_NAMES
-from samplers.interface import Estimate, Job
+from samplers.interface import EVERY, Estimate, Job
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Pql:
 
     centerings: ClassVar[tuple[str, ...]] = ()
     families: ClassVar[Collection[str]] = FAMILIES.keys()  # it reads only a family's own methods
+    links: ClassVar[Container[str]] = EVERY
+    terms: ClassVar[Container[str]] = EVERY
     priors: ClassVar[Collection[str]] = PRIOR_NAMES  # it reads none
     orthogonalises: ClassVar[bool] = False
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.special import expit
 
 from problems.arrays import Floats, Ints
-from problems.density.covariance import cholesky_factor, log_sds
+from samplers.structured.coordinates import covariance_at, dispersion_sd_at
 from samplers.structured.map_fitting.information import Matrix
-from samplers.structured.plan import Plan, Stage
+from samplers.structured.plan import Kind, Plan, Stage
 
 # Called between the steps of a fit, which on a million rows takes many seconds. It may raise, to end the fit.
 Checkpoint: TypeAlias = Callable[[], None]
@@ -62,6 +63,8 @@ class Conditional:
     skew: Skew | None = None
     # Of a rotated stage:
     rotation: Floats | None = None  # (size, coordinate): its coefficients are rotation @ x
+    # Of a series: the inverse of its P at the typical theta, as a function
+    solve: Callable[[Floats], Floats] | None = None
     # Of a triangular stage:
     triangle: Triangle | None = None
     shares: Floats | None = None  # (region,): the part of its component's total that each region gives up
@@ -83,8 +86,13 @@ class Typical(NamedTuple):
     precisions: dict[
         Stage, Floats
     ]  # (width, width): its inverse; 1 for the fixed effects, whose e is their prior's
-    entries: Floats  # (variance coordinate,): those of each Sigma on and below its diagonal
+    entries: Floats  # (variance coordinate,): those of each Sigma on and below its diagonal, or of (S23)
     dispersion_sd: float  # 1 if the family has none
+
+
+def persistence(stage: Stage, coordinate: float) -> float:
+    """f of (S23): about the variance of the mean of one of the stage's series, over sd^2, at this coordinate of rho."""
+    return float(expit(coordinate - stage.log_span))
 
 
 def typical_at(plan: Plan, variances: Floats) -> Typical:
@@ -92,13 +100,16 @@ def typical_at(plan: Plan, variances: Floats) -> Typical:
     covariances, precisions, entries = {}, {plan.fixed: np.ones((1, 1))}, np.zeros(plan.variances)
     for stage in plan.stages:
         if stage.term is not None:
-            theta, width = variances[stage.variance], stage.width
-            factor = cholesky_factor(theta[:width], theta[width:], stage.term.prior.form(width))
-            covariances[stage] = factor @ factor.T
-            precisions[stage] = 1 / covariances[stage] if width == 1 else np.linalg.inv(covariances[stage])
-            entries[stage.variance] = covariances[stage][stage.lower_triangle]
-    prior = plan.model.dispersion_prior
-    dispersion_sd = 1.0 if prior is None else float(np.exp(log_sds(variances[-1], prior.form(1))))
+            covariance: np.ndarray = covariance_at(plan, stage, variances)
+            covariances[stage] = covariance = (
+                covariance * np.eye(stage.width) if stage.is_pooled else covariance
+            )
+            precisions[stage] = 1 / covariance if stage.width == 1 else np.linalg.inv(covariance)
+            entries[stage.variance] = [covariance[places[0]] for places in stage.entry_places]
+        if stage.kind is Kind.SERIES:
+            persistent = persistence(stage, variances[stage.variance][1])
+            entries[stage.variance] *= persistent, 1 - persistent
+    dispersion_sd = float(dispersion_sd_at(plan, variances) or 1.0)
     return Typical(
         variances=variances,
         covariances=covariances,

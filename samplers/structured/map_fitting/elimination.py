@@ -10,6 +10,8 @@ from typing import assert_never
 import numpy as np
 
 from problems.arrays import Floats, Ints
+from problems.model import LevelTerm
+from samplers.structured.coordinates import own_at
 from samplers.structured.map_fitting.conditional import Conditional, CrossBlock, Typical
 from samplers.structured.map_fitting.information import (
     DENSE,
@@ -19,7 +21,7 @@ from samplers.structured.map_fitting.information import (
     as_dense,
     block_product,
 )
-from samplers.structured.plan import Kind, Plan, Stage, parents
+from samplers.structured.plan import Kind, Plan, Stage, nesting
 from samplers.structured.rows import Rows
 
 _LEAST_EIGENVALUE = 1e-14  # relative to the largest: rounding can make a zero one negative
@@ -44,8 +46,9 @@ class Elimination:
         large = [stage for stage in plan.stages if stage.kind is not Kind.ROTATED]
         for k, inner in enumerate(large):
             for outer in large[:k]:
-                found = parents(rows.indexed[inner].codes, inner.size, rows.indexed[outer].codes)
-                if found is not None and inner.kind is Kind.LEVELS:
+                assert isinstance(inner.term, LevelTerm) and isinstance(outer.term, LevelTerm)
+                found = nesting(inner.term, outer.term.codes)
+                if found is not None and inner.kind is not Kind.TRIANGULAR:
                     self.nesting[inner, outer] = found
                 else:
                     self.exact = False
@@ -69,6 +72,8 @@ class Elimination:
                 case Kind.TRIANGULAR:
                     precision = typical.precisions[stage].item()
                     result[stage] = self._triangular(stage, information, precision, nu)
+                case Kind.SERIES:
+                    result[stage] = self._series(stage, information, typical)
                 case Kind.ROTATED:
                     pass  # these come first in the plan, and are eliminated together below
                 case _:
@@ -84,12 +89,37 @@ class Elimination:
         covariance: Matrix = 1 / (own + precision) if stage.width == 1 else np.linalg.inv(own + precision)
         cross = {part: information.cross.pop((stage, part)) for part in (DENSE, *information.own)}
         solved = {part: block_product(covariance, matrix) for part, matrix in cross.items()}
-        self._schur_complement(stage, information, linear, cross, solved)
+        self._schur_complement(stage, information, block_product(covariance, linear), cross, solved)
         return Conditional(
             information=own,
             linear=linear,
             cross=[CrossBlock(matrix=matrix, slots=self._slots(part)) for part, matrix in cross.items()],
         )
+
+    def _series(self, stage: Stage, information: Information, typical: Typical) -> Conditional:
+        """Eliminate AR(1) series, whose P is tridiagonal."""
+        from scipy import sparse
+
+        from problems.model.sparse import SparseFactor
+
+        own, linear = information.own.pop(stage), information.linear.pop(stage)
+        prior = stage.series.structure(own_at(stage, typical.variances)) * typical.precisions[stage].item()
+        solve = SparseFactor(prior + sparse.diags_array(own.ravel())).solve
+        cross = {part: information.cross.pop((stage, part)) for part in (DENSE, *information.own)}
+        solved: dict[Part, Matrix] = {}
+        for part, matrix in cross.items():
+            if part is DENSE or part.kind is Kind.ROTATED:
+                solved[part] = solve(as_dense(matrix))
+            elif (
+                parent := self.nesting.get((stage, part))
+            ) is not None:  # the solution has the block's pattern
+                blocks = solve(_blocks_with_parents(matrix, stage, part, parent)[:, 0])[:, None]
+                solved[part] = sparse.bsr_array(
+                    (blocks, parent, np.arange(stage.size + 1)), matrix.shape
+                ).tocsr()
+        self._schur_complement(stage, information, solve(linear), cross, solved)
+        earlier = [CrossBlock(matrix=matrix, slots=self._slots(part)) for part, matrix in cross.items()]
+        return Conditional(information=own, linear=linear, cross=earlier, solve=solve)
 
     def _triangular(
         self, stage: Stage, information: Information, precision: float, nu: Floats | None
@@ -103,7 +133,7 @@ class Elimination:
         parts = [DENSE, *(other for other in information.own if other.kind is Kind.ROTATED)]
         cross = {part: factor.constrained(as_dense(information.cross.pop((stage, part)))) for part in parts}
         solved = {part: factor.solve(matrix) for part, matrix in cross.items()}
-        self._schur_complement(stage, information, linear, cross, solved)
+        self._schur_complement(stage, information, factor.solve(linear), cross, solved)
 
         linear_slope: Floats | float = 0.0
         if nu is not None:
@@ -127,27 +157,29 @@ class Elimination:
         self,
         stage: Stage,
         information: Information,
-        linear: Floats,
+        solved_linear: Floats,
         cross: dict[Part, Matrix],
         solved: dict[Part, Matrix],
     ) -> None:
-        """Apply (S4), given the stage's c, its block of H with each part, and P^-1 times each of those blocks.
+        """Apply (S4), given the stage's P^-1 c, its block of H with each part, and P^-1 times each of those blocks.
 
         The blocks among the large stages that `stage` crosses would fill in, so they are left alone. That
-        overstates the information, which so stays positive definite.
+        overstates the information, which so stays positive definite. `solved` need not have those stages.
         """
         parts = list(cross)
         large = [part for part in parts if part is not DENSE and part.kind is not Kind.ROTATED]
         crossed = [part for part in large if (stage, part) not in self.nesting]
         for k, part in enumerate(parts):
-            information.linear[part] = information.linear[part] - linear @ solved[part]
+            information.linear[part] = information.linear[part] - solved_linear @ cross[part]
             if part is DENSE:
                 information.dense -= cross[DENSE].T @ solved[DENSE]
                 continue
             for other in parts[:k]:
                 if part not in crossed or other not in crossed:
-                    reduced = information.cross[part, other] - cross[part].T @ solved[other]
-                    information.cross[part, other] = reduced
+                    product = (
+                        cross[part].T @ solved[other] if other in solved else solved[part].T @ cross[other]
+                    )
+                    information.cross[part, other] = information.cross[part, other] - product
             if part.kind is Kind.ROTATED:
                 information.own[part] = _as_matrix(information.own[part]) - as_dense(
                     cross[part].T @ solved[part]

@@ -7,12 +7,15 @@ pseudo-observations holds sum_l pull_lj' Sigma pull_lk / (d_j d_k), which is lin
 data's noise. That is exact to first order, and positive definite at any Sigma.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from problems.arrays import Floats, Ints
-from samplers.structured.map_fitting.conditional import Conditional, Following, Typical
+from samplers.structured.coordinates import own_at
+from samplers.structured.map_fitting.conditional import Conditional, Following, Typical, persistence
 from samplers.structured.map_fitting.elimination import Elimination
 from samplers.structured.map_fitting.skew import LevelMoments
 from samplers.structured.plan import Kind, Plan, Stage
@@ -23,6 +26,7 @@ _FEW_LEVELS = 32
 _MANY_LEVELS, _MANY_LEVELS_EACH = 256, 30
 _LEAST_COUPLING = 0.1  # the information on a log sd that z would carry, relative to the posterior's own
 _MOST_FIXED = 12  # coordinates in (S19), whose cost is cubic in them
+_RHO_STEP = 0.05  # in its coordinate
 _LEAST_SHARE = 0.01
 _MOST_SHARE = 1 - 1e-6  # of a variance, so that it stays positive as Sigma goes to zero
 
@@ -40,13 +44,13 @@ def fit_following(elimination: Elimination, conditionals: dict[Stage, Conditiona
     """Set `following` in each conditional that needs it. The fixed effects' coordinates may be put in a new order."""
     plan = elimination.plan
     for k, stage in enumerate(plan.stages):
-        if stage.width > 1 or stage.kind is Kind.TRIANGULAR or not stage.size:
+        if stage.width > 1 or stage.kind in (Kind.TRIANGULAR, Kind.SERIES) or not stage.size:
             continue
         most_levels = max(_MANY_LEVELS, _MANY_LEVELS_EACH * stage.size)
         later = [
             other
             for other in plan.stages[k + 1 :]
-            if other.size <= most_levels
+            if (other.size <= most_levels or other.kind is Kind.SERIES)
             and other.kind is not Kind.TRIANGULAR
             and (stage.kind is Kind.ROTATED or (other, stage) in elimination.nesting)
         ]
@@ -78,10 +82,17 @@ def _pulls(
         total = conditional.information + np.reshape(conditional.prior_weight, (-1, 1, 1)) * precision
         linear = -sum(block.matrix @ moves[block.slots] for block in conditional.cross)
         linear = np.reshape(linear, (other.moving_size, other.width, moves.shape[1]))
-        move = linear / total if other.width == 1 else np.linalg.solve(total, linear)
+        if conditional.solve is not None:
+            move = conditional.solve(linear[:, 0])[:, None]
+        else:
+            move = linear / total if other.width == 1 else np.linalg.solve(total, linear)
         flat = move.reshape(-1, moves.shape[1])
         moves[other.slots] = flat if conditional.rotation is None else conditional.rotation @ flat
-        if other.term is not None:
+        if other.kind is Kind.SERIES:
+            pulls[other] = (
+                precision * (other.series.structure(own_at(other, typical.variances)) @ flat)[:, None]
+            )
+        elif other.term is not None:
             pulls[other] = precision * move if other.width == 1 else precision @ move
     return pulls
 
@@ -93,6 +104,35 @@ def _weighted(plan: Plan, term: Stage, pull: Floats, guide: Guide) -> Floats:
     return pull * np.sqrt(guide.moments.information_weight)[:, None, None]
 
 
+def _by_entry(
+    term: Stage, weight: Floats, typical: Typical, products: Callable[[Floats, Floats], Floats]
+) -> Floats:
+    """sum_l weight_l' Sigma weight_l, as its slope in each of the term's entries.
+
+    `products` sums over the levels of two arrays of shape (level, coordinate), to a vector or a matrix.
+    """
+    if term.kind is not Kind.SERIES:
+        return np.array(
+            [sum(products(weight[:, a], weight[:, b]) for a, b in places) for places in term.entry_places]
+        )
+
+    # (S23): the line in f that has the value and the slope of the typical rho, unless it would then go below zero.
+    coordinates = typical.variances[term.variance][1] + np.array([0.0, _RHO_STEP])
+    own = term.series.own_at(coordinates[:, None, None])
+    value, moved = (products(w.T, w.T) for w in term.series.from_white_transposed(weight[:, 0].T, own))
+    f, moved_f = np.clip([persistence(term, coordinate) for coordinate in coordinates], 1e-12, 1 - 1e-12)
+    slope = (moved - value) / max(moved_f - f, 1e-12)
+    if value.ndim == 1:
+        slope = np.clip(slope, -value / (1 - f), value / f)
+    else:
+        sizes, axes = np.linalg.eigh(value)
+        roots = np.sqrt(np.maximum(sizes, 1e-12 * sizes[-1] + np.finfo(float).tiny))
+        relative, turn = np.linalg.eigh((axes / roots).T @ slope @ (axes / roots))
+        axes = axes * roots @ turn
+        slope = axes * np.clip(relative, -1 / (1 - f), 1 / f) @ axes.T
+    return np.array([value + (1 - f) * slope, value - f * slope])
+
+
 def _matters(plan: Plan, stage: Stage, term: Stage, shares: Floats, guide: Guide) -> bool:
     """Whether `stage` should follow a `term` that gives these `shares` of its coordinates' variances.
 
@@ -100,7 +140,7 @@ def _matters(plan: Plan, stage: Stage, term: Stage, shares: Floats, guide: Guide
     """
     if stage.term is not None and term is plan.stages[-1] and guide.moments is not None:
         return True  # skewed levels move its mean too; the metric sees to that of the fixed effects
-    if term.width > 1 or term.size <= _FEW_LEVELS:
+    if term.width > 1 or term.kind is Kind.SERIES or term.size <= _FEW_LEVELS:
         return bool(shares.max() > _LEAST_SHARE**2)
     return bool(2 * (shares @ shares) * guide.scales[term.variance.start] ** 2 > _LEAST_COUPLING)
 
@@ -111,8 +151,8 @@ def _follow_jointly(plan: Plan, conditional: Conditional, pulls: dict[Stage, Flo
     weights, shares = {}, np.zeros(len(d))
     for term, pull in pulls.items():
         weight = _weighted(plan, term, pull, guide) / np.sqrt(d)  # in units of each coordinate's sd
-        covariance = guide.typical.covariances[term]
-        own_shares = np.einsum("laj,laj->j", weight, covariance @ weight)
+        by_entry = _by_entry(term, weight, guide.typical, partial(np.einsum, "lj,lj->j"))
+        own_shares = guide.typical.entries[term.variance] @ by_entry
         if _matters(plan, plan.fixed, term, own_shares, guide):
             weights[term] = weight
             shares += own_shares
@@ -123,10 +163,9 @@ def _follow_jointly(plan: Plan, conditional: Conditional, pulls: dict[Stage, Flo
 
     slopes = np.zeros((plan.variances, len(chosen), len(chosen)))
     for term, weight in weights.items():
-        flat = weight[:, :, chosen].reshape(len(weight), -1)
-        products = (flat.T @ flat).reshape(term.width, len(chosen), term.width, len(chosen))
-        for f, (a, b) in enumerate(zip(*term.lower_triangle, strict=True), term.variance.start):
-            slopes[f] = products[a, :, b] if a == b else products[a, :, b] + products[b, :, a]
+        slopes[term.variance] = _by_entry(
+            term, weight[:, :, chosen], guide.typical, lambda left, right: left.T @ right
+        )
     # An inexact elimination, or rounding, can leave less than nothing for the data's noise.
     explained = np.einsum("f,fjk->jk", guide.typical.entries, slopes)
     slopes *= _MOST_SHARE / max(1.0, np.linalg.eigvalsh(explained)[-1])
@@ -148,8 +187,9 @@ def _follow_singly(
     precision = guide.typical.precisions[stage].item()
     data_shares = d / (d + precision)
 
-    def sums(term: Stage, values: Floats) -> Floats:
-        """From (later level, coordinate or 1) to (coordinate,)."""
+    def sums(term: Stage, left: Floats, right: Floats) -> Floats:
+        """Of products, from (later level, coordinate or 1) to (coordinate,)."""
+        values = left * right
         parent: Ints | None = elimination.nesting.get((term, stage))
         if parent is None:
             return values.sum(axis=0)
@@ -158,12 +198,7 @@ def _follow_singly(
     inflation, followed = np.zeros((plan.variances, len(d))), []
     for term, pull in pulls.items():
         weight = _weighted(plan, term, pull, guide)
-        own = np.array(
-            [
-                sums(term, weight[:, a] * weight[:, b]) * (1 if a == b else 2)
-                for a, b in zip(*term.lower_triangle, strict=True)
-            ]
-        )
+        own = _by_entry(term, weight, guide.typical, partial(sums, term))
         own = np.divide(own, d, out=np.zeros_like(own), where=d > 1e-9 * precision)
         if _matters(plan, stage, term, data_shares * (entries[term.variance] @ own), guide):
             inflation[term.variance] = own
@@ -176,7 +211,7 @@ def _follow_singly(
     linear, last = np.zeros_like(inflation), plan.stages[-1]
     if guide.moments is not None and guide.nu is not None and last in followed:
         c = conditional.linear - sum(block.matrix @ guide.nu[block.slots] for block in conditional.cross)
-        score_slope = sums(last, pulls[last][:, 0] * guide.moments.score_weight[:, None])
+        score_slope = sums(last, pulls[last][:, 0], guide.moments.score_weight[:, None])
         own_change = last.variance.start
         linear[own_change] = score_slope / (2 * entries[own_change]) + inflation[own_change] * c * (
             1 - data_shares

@@ -11,7 +11,7 @@ import numpy as np
 
 from problems.arrays import Floats, Ints
 from samplers.kernels.compile import hot_kernel
-from samplers.structured.map_fitting.sites import Sites, belief_sites
+from samplers.structured.map_fitting.sites import Sites, prior_row_sites
 from samplers.structured.plan import Plan, Stage
 from samplers.structured.rows import IndexedDesign, Rows
 
@@ -43,17 +43,17 @@ class DenseFactor(NamedTuple):
     linear: Floats  # (dense column,)
 
 
-def belief_factor(plan: Plan, rows: Rows, nu: Floats | None) -> DenseFactor | None:
+def prior_row_factor(plan: Plan, rows: Rows, nu: Floats | None) -> DenseFactor | None:
     """What a conditional means prior adds to H and c, at typical coefficients `nu` if they are known."""
-    if (beliefs := plan.model.conditional_means) is None:
+    if (prior_rows := plan.model.conditional_means) is None:
         return None
-    sites = belief_sites(beliefs, None if nu is None else nu[plan.fixed.slots])
-    design = np.zeros((len(beliefs.y), len(rows.dense_slots)))
-    design[:, np.searchsorted(rows.dense_slots, plan.fixed.slots)] = beliefs.fixed
+    sites = prior_row_sites(prior_rows, None if nu is None else nu[plan.fixed.slots])
+    design = np.zeros((len(prior_rows.y), len(rows.dense_slots)))
+    design[:, np.searchsorted(rows.dense_slots, plan.fixed.slots)] = prior_rows.fixed
     return DenseFactor(matrix=(design.T * sites.precision) @ design, linear=sites.linear @ design)
 
 
-def information_of(rows: Rows, sites: Sites, beliefs: DenseFactor | None = None) -> Information:
+def information_of(rows: Rows, sites: Sites, prior_rows: DenseFactor | None = None) -> Information:
     """H and c for these sites."""
     weight = sites.precision[:, None]
     result = Information(
@@ -62,9 +62,9 @@ def information_of(rows: Rows, sites: Sites, beliefs: DenseFactor | None = None)
         cross={},
         linear={DENSE: sites.linear @ rows.dense},
     )
-    if beliefs is not None:
-        result.dense += beliefs.matrix
-        result.linear[DENSE] += beliefs.linear
+    if prior_rows is not None:
+        result.dense += prior_rows.matrix
+        result.linear[DENSE] += prior_rows.linear
     for stage, (codes, values) in rows.indexed.items():
         weighted = IndexedDesign(codes=codes, values=values * weight)
         for earlier in result.own:

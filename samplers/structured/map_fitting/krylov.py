@@ -33,7 +33,7 @@ class Approximation(NamedTuple):
 
     rows: Rows
     sites: Sites
-    beliefs: DenseFactor | None = None
+    prior_rows: DenseFactor | None = None
 
 
 @hot_kernel
@@ -55,7 +55,7 @@ def gaussian_gradient(
 
     The references are to `StageMaps` and to a `Workspace`.
     """
-    (rows, sites, beliefs), work = approximation, workspace.value
+    (rows, sites, prior_rows), work = approximation, workspace.value
     _forward(maps, workspace, position)
     indexed_columns = [
         (stage.slots_of(design.codes, k), column)
@@ -72,8 +72,10 @@ def gaussian_gradient(
     for slots, column in indexed_columns:
         work.nu_gradient[:] += np.bincount(slots, residual * column, len(work.nu))
     work.nu_gradient[rows.dense_slots] = residual @ rows.dense
-    if beliefs is not None:
-        work.nu_gradient[rows.dense_slots] += beliefs.linear - beliefs.matrix @ work.nu[rows.dense_slots]
+    if prior_rows is not None:
+        work.nu_gradient[rows.dense_slots] += (
+            prior_rows.linear - prior_rows.matrix @ work.nu[rows.dense_slots]
+        )
 
     gradient = np.zeros(len(position))
     _backward(maps, workspace, position, gradient)

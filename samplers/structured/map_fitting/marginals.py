@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from problems.arrays import Floats
 from samplers.structured.map_fitting.conditional import Conditional, Typical
 from samplers.structured.map_fitting.dispersion import DispersionFit
-from samplers.structured.plan import Plan, Stage
+from samplers.structured.plan import Kind, Plan, Stage
 from samplers.structured.transport.marginals import KNOT_WIDTH, KNOTS
 
 _SHRINKAGE = 4.0  # the ridge penalty that draws each piece's slope toward the draws' sd
@@ -62,8 +62,11 @@ def rough_scales(
         on_log_sds = 2 * ((data / (data + prior)) ** 2).sum(axis=0)
         on_correlations = on_log_sds.min() / 2
         own = scales[stage.variance]
-        own[: stage.width] = (_LEAST_INFORMATION + on_log_sds) ** -0.5
-        own[stage.width :] = (_LEAST_INFORMATION + on_correlations) ** -0.5
+        count = stage.term.width
+        own[:count] = (_LEAST_INFORMATION + (on_log_sds.sum() if stage.is_pooled else on_log_sds)) ** -0.5
+        own[count:] = (_LEAST_INFORMATION + on_correlations) ** -0.5
+        if stage.kind is Kind.SERIES:  # its coordinate is twice a correlation's
+            own[1] *= 2
     if dispersion is not None:
         scales[-1] = (_LEAST_INFORMATION + dispersion.information) ** -0.5
     return scales

@@ -11,10 +11,11 @@ import numpy as np
 from problems.arrays import Floats
 from problems.priors import PriorForm
 from samplers.structured.map_fitting.conditional import Conditional, Skew, Typical
-from samplers.structured.plan import Plan, Stage
+from samplers.structured.plan import Kind, Plan, Stage
 from samplers.structured.transport.arrays import STAGE, SparseEntries, StageMaps
 from samplers.structured.transport.icar import IcarArrays
 from samplers.structured.transport.priors import scalar_form
+from samplers.structured.transport.series import LINK_FIELDS, SeriesArrays
 from samplers.structured.vector.matrices import PackedMatrices, Submatrix, pack
 from samplers.structured.vector.simd import LANES, aligned, padded
 
@@ -36,7 +37,7 @@ def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typ
     first_block, precision = 0, _precision_for(conditionals, typical)
     for record, stage in zip(records, plan.stages, strict=True):
         conditional, slots = conditionals[stage], stage.moving_slots
-        _describe(record, plan, stage, typical.variances)
+        _describe(record, plan, stage, typical)
         record["skewed"] = conditional.skew is not None
         record["first_block"] = first_block
 
@@ -60,7 +61,8 @@ def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typ
         record["last_entry"] = sum(len(part.values) for part in entries)
 
     forms = [
-        PriorForm() if stage.term is None else stage.term.prior.form(stage.width) for stage in plan.stages
+        PriorForm() if stage.term is None else stage.term.prior.form(stage.term.width)
+        for stage in plan.stages
     ]
     packed = pack(matrices, precision)
     return StageMaps(
@@ -86,6 +88,7 @@ def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typ
         icar=_pack_icar(plan, conditionals, records, packed)
         if any(stage.icar for stage in plan.stages)
         else None,
+        series=_pack_series(plan, records),
     )
 
 
@@ -100,18 +103,25 @@ def _precision_for(conditionals: dict[Stage, Conditional], typical: Typical) -> 
     return np.float32
 
 
-def _describe(record: np.void, plan: Plan, stage: Stage, variances: Floats) -> None:
+def _describe(record: np.void, plan: Plan, stage: Stage, typical: Typical) -> None:
     """Fill in the fields of a STAGE record that say where the stage and its variance are."""
     record["kind"] = stage.kind
     record["start"] = stage.start
     record["stride"] = stage.stride
     record["width"] = stage.width
-    record["levels"] = stage.rank + stage.stride - stage.moving_size
+    record["levels"] = 0 if stage.kind is Kind.SERIES else stage.rank + stage.stride - stage.moving_size
+    record["pooled"] = stage.is_pooled
     if stage.term is None:
         record["variance"] = -1
-    else:
-        record["variance"] = plan.length + stage.variance.start
-        record["fitted_at"] = variances[stage.variance.start]
+        return
+    record["variance"] = record["sd_at"] = plan.length + stage.variance.start
+    record["fitted_at"] = typical.variances[stage.variance.start]
+    if stage.kind is Kind.SERIES:
+        record["log_span"] = stage.log_span
+    if pair := plan.tied(stage):
+        record["sd_at"], record["share_at"] = (plan.length + part.variance.start for part in pair)
+        record["part"] = 1 if stage is pair[0] else -1
+        record["fitted_at"] = np.log(typical.covariances[stage].item()) / 2
 
 
 def _pack_skew(stage: Stage, skew: Skew | None) -> Floats:
@@ -236,6 +246,31 @@ def _pack_icar(
             values=matrices.values.astype(np.float32, copy=False),
             gathered=matrices.gathered.astype(np.float32),
         ),
+    )
+
+
+def _pack_series(plan: Plan, records: np.ndarray) -> SeriesArrays | None:
+    """Join the AR(1) terms' arrays, and note each term's ranges in its STAGE record."""
+    slots, before, gap_codes, gaps = (list[np.ndarray]() for _ in range(4))
+    for record, stage in zip(records, plan.stages, strict=True):
+        if stage.kind is not Kind.SERIES:
+            continue
+        term, (distinct, codes) = stage.series, np.unique(stage.series.gaps, return_inverse=True)
+        order = np.argsort(np.arange(stage.size) - np.searchsorted(term.series, term.series), kind="stable")
+        record["first_level"], record["first_gap"] = sum(map(len, slots)), sum(map(len, gaps))
+        slots.append(stage.start + order)
+        before.append(np.where(term.gaps[order] > 0, stage.start + order - 1, plan.length + LANES - 1))
+        gap_codes.append(record["first_gap"] + codes[order])
+        gaps.append(distinct)
+        record["last_level"], record["last_gap"] = sum(map(len, slots)), sum(map(len, gaps))
+    if not slots:
+        return None
+    return SeriesArrays(
+        slots=_joined(slots, np.uint32),
+        before=_joined(before, np.uint32),
+        gap_codes=_joined(gap_codes, np.uint32),
+        gaps=_joined(gaps, np.float64),
+        links=np.zeros((sum(map(len, gaps)), LINK_FIELDS)),
     )
 
 

@@ -35,15 +35,17 @@ def sites_around(
 ) -> Sites:
     """The sites (S2) of any family, as averages over `eta` plus and minus `spread`. Both have shape (row,).
 
-    Far above a response, the log link's curvature vanishes and its slope does not. So W is kept above `least_share` of
-    the expected information, and then no site pulls its row's eta further than 1 / least_share. Far below it, both
-    are capped.
+    Far above a response, the curvature of a family with a dispersion vanishes and its slope does not. So W is kept
+    above `least_share` of the expected information, and then no site pulls its row's eta further than 1 / least_share.
+    Far below it, both are capped.
     """
     points = np.array([eta - spread, eta + spread])
     observed = family.information(rows.y, rows.trials, points).mean(axis=0)
-    expected = np.maximum(family.expected_information(rows.trials, eta), np.finfo(float).tiny)
-    precision = np.clip(observed, least_share * expected, _MOST_SHARE * expected)
-    score = np.minimum(family.score(rows.y, rows.trials, points).mean(axis=0), _MOST_SHARE * expected)
+    precision, score = observed, family.score(rows.y, rows.trials, points).mean(axis=0)
+    if family.has_dispersion:
+        expected = np.maximum(family.expected_information(rows.trials, eta), np.finfo(float).tiny)
+        precision = np.clip(observed, least_share * expected, _MOST_SHARE * expected)
+        score = np.minimum(score, _MOST_SHARE * expected)
     return Sites(precision=precision, linear=score + precision * (eta - rows.offset))
 
 
@@ -53,10 +55,10 @@ def first_sites(rows: Rows, family: Family) -> Sites:
     return _sites_at(family, rows.y, rows.trials, eta, rows.offset)
 
 
-def belief_sites(beliefs: PriorRows, beta: Floats | None) -> Sites:
-    """The sites of a conditional means prior: at a typical `beta`, or else from the beliefs alone."""
-    family, y, trials = beliefs.family, beliefs.y, beliefs.trials
-    eta = family.empirical_predictor(y, trials) if beta is None else beliefs.fixed @ beta
+def prior_row_sites(prior_rows: PriorRows, beta: Floats | None) -> Sites:
+    """The sites of a conditional means prior: at a typical `beta`, or else from its rows alone."""
+    family, y, trials = prior_rows.family, prior_rows.y, prior_rows.trials
+    eta = family.empirical_predictor(y, trials) if beta is None else prior_rows.fixed @ beta
     return _sites_at(family, y, trials, eta, 0.0)
 
 

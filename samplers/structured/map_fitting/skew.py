@@ -114,7 +114,7 @@ def match_moments(
 
     # To first order, the skewness is the log likelihood's third derivative times the cube of the normal's sd.
     spread = (np.bincount(codes, sites.precision * x * x, stage.size) + precision) ** -0.5
-    second = np.maximum(family.information(rows.y, rows.trials, eta), np.finfo(float).tiny)
+    second = np.maximum(family.working_weights(rows.y, rows.trials, eta), np.finfo(float).tiny)
     third_per_second = family.information_slope(rows.y, rows.trials, eta) / second
     rough_skewness = np.bincount(codes, sites.precision * third_per_second * x**3, stage.size) * spread**3
     if np.sqrt(np.mean(rough_skewness**2)) < _LEAST_SKEWNESS:

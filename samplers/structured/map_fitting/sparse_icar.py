@@ -8,10 +8,10 @@ Gaussian Markov random fields.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu, spsolve_triangular
 
 from problems.arrays import Floats
 from problems.model import IcarTerm
+from problems.model.sparse import SparseFactor
 from samplers.structured.map_fitting.conditional import Triangle
 
 _STEP = 0.05  # in log sd, for the slopes of L and P
@@ -26,6 +26,8 @@ class SparseIcar:
         precision: 1 / sd^2.
 
     Attributes:
+        solve: gives (D + Q / sd^2)^-1 times its argument.
+        forward: gives L^-1 times its argument.
         information: d, of shape (region,), such that the pivots P are about d + e / sd^2.
         prior_weight: e, of shape (region,).
         total_variance: the variance of each component's total before it is constrained.
@@ -34,23 +36,16 @@ class SparseIcar:
 
     def __init__(self, term: IcarTerm, information: Floats, precision: float) -> None:
         self.term = term
-        adjacency = sparse.coo_array((np.ones(len(term.edges)), tuple(term.edges.T)), shape=(term.size,) * 2)
-        adjacency = adjacency + adjacency.T
-        laplacian = sparse.diags_array(np.maximum(adjacency.sum(axis=0), 1.0)) - adjacency
+        laplacian = term.structure()
         data = sparse.diags_array(information + 1e-6 * precision)  # a component may have no data at all
-
-        def factorise(change: float) -> SuperLU:
-            matrix = sparse.csc_matrix(data + laplacian * precision * np.exp(-2 * change))
-            return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-
-        self._factor, moved = factorise(0.0), factorise(_STEP)
-        self._place = self._factor.perm_c
-        self._order = np.argsort(self._place)
-        self._lower = sparse.csc_array(self._factor.L)
-        self._slope = (sparse.csc_array(moved.L) - self._lower) / _STEP
+        self._factor, moved = (
+            SparseFactor(data + laplacian * precision * np.exp(-2 * step)) for step in (0, _STEP)
+        )
+        self._slope = (moved.lower - self._factor.lower) / _STEP
+        self.solve, self.forward = self._factor.solve, self._factor.forward
 
         # Each pivot is taken to be d + e / sd^2 through its two known values.
-        pivots, moved_pivots = (factor.U.diagonal()[self._place] for factor in (self._factor, moved))
+        pivots, moved_pivots = self._factor.pivots, moved.pivots
         from_prior = np.clip((pivots - moved_pivots) / -np.expm1(-2 * _STEP), 0.0, pivots)
         self.information, self.prior_weight = pivots - from_prior, from_prior / precision
 
@@ -60,30 +55,24 @@ class SparseIcar:
         self.shares = along / self.total_variance[term.component]
         self.shares[term.islands] = 0.0
 
-    def solve(self, right: Floats) -> Floats:
-        """(D + Q / sd^2)^-1 right."""
-        return self._factor.solve(right)
-
     def constrained(self, linear: Floats) -> Floats:
         """Linear terms, a column each, less the constants that make their solutions sum to zero."""
         totals = np.zeros((len(self.total_variance), linear.shape[1]))
         np.add.at(totals, self.term.component, self.shares[:, None] * linear)
         return linear - totals[self.term.component]
 
-    def forward(self, right: Floats) -> Floats:
-        """L^-1 right."""
-        return spsolve_triangular(self._lower, right[self._order], unit_diagonal=True)[self._place]
-
     def forward_slope(self, right: Floats) -> Floats:
         """The slope of L^-1 right in log sd."""
-        return -self.forward((self._slope @ self.forward(right)[self._order])[self._place])
+        return -self.forward((self._slope @ self.forward(right)[self._factor.order])[self._factor.place])
 
     def triangle(self) -> Triangle:
         """L and its slope in log sd."""
-        both = sparse.csc_array(sparse.tril(self._lower + 1j * self._slope, -1))  # one pattern for the two
+        both = sparse.csc_array(
+            sparse.tril(self._factor.lower + 1j * self._slope, -1)
+        )  # one pattern for the two
         return Triangle(
-            order=self._order,
+            order=self._factor.order,
             column_ends=both.indptr,
-            rows=self._order[both.indices],
+            rows=self._factor.order[both.indices],
             entries=np.column_stack([both.data.real, both.data.imag]),
         )

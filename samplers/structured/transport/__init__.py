@@ -11,6 +11,7 @@ following    how a stage's numbers follow the later stages' covariances (S18, S1
 scalar       one stage with one coefficient a level (S6), with `icar` for the spatial parts (S11)
 skew         the last stage, if its levels are skewed (S12)
 slopes       one stage with correlated slopes (S8, S9)
+series       one stage of AR(1) series (S22)
 priors       conditional means, and uniform shrinkage on a term with slopes
 
 Gradients are taken in reverse mode, by hand: each step forwards has a step that carries a gradient backwards.

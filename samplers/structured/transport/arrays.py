@@ -9,6 +9,7 @@ import numpy as np
 
 from problems.arrays import Floats
 from samplers.structured.transport.icar import IcarArrays
+from samplers.structured.transport.series import SeriesArrays
 from samplers.structured.transport.slopes import SlopeArrays, slope_arrays
 from samplers.structured.transport.variances import MATRICES
 from samplers.structured.vector.matrices import PackedMatrices
@@ -23,6 +24,10 @@ STAGE = np.dtype(
         ("width", np.int64),
         ("levels", np.int64),  # the power of 1 / sd in the prior, counting padding as levels without data
         ("variance", np.int64),  # its first variance coordinate in a position; -1 for the fixed effects
+        ("sd_at", np.int64),  # that of its sd: the same, but for a part of a BYM2 term
+        ("share_at", np.int64),  # that of such a term's share
+        ("part", np.int64),  # 1 for its spatial part, -1 for its independent part, and 0 for any other stage
+        ("pooled", np.int64),  # whether it has several columns and one sd
         ("first_block", np.int64),  # where a term with slopes starts in `StageMaps.information_blocks`
         ("first_entry", np.int64),  # its range in `StageMaps.sparse_cross`
         ("last_entry", np.int64),
@@ -33,13 +38,22 @@ STAGE = np.dtype(
         ("last_component", np.int64),
         ("first_column", np.int64),
         ("last_column", np.int64),
+        # A series' ranges in `SeriesArrays`, and its `plan.Stage.log_span`.
+        ("first_level", np.int64),
+        ("last_level", np.int64),
+        ("first_gap", np.int64),
+        ("last_gap", np.int64),
+        ("log_span", np.float64),
         # The changes that it follows by (S18) or (S19), if any, and where its slopes are in `StageMaps.following`.
         ("first_change", np.int64),
         ("last_change", np.int64),
         ("first_slope", np.int64),
         ("joint", np.int64),  # how many of the fixed effects' coordinates are in (S19)
         ("skewed", np.int64),  # whether (S12) applies
-        ("fitted_at", np.float64),  # its first variance coordinate when the stage was fitted
+        (
+            "fitted_at",
+            np.float64,
+        ),  # its first variance coordinate, or a part's log sd, when the stage was fitted
     ],
     align=True,
 )
@@ -55,6 +69,8 @@ SCALAR = np.dtype(
             np.float64,
         ),  # of (S11): a bounded stand-in for the change in log sd since the stage was fitted
         ("phi_slope", np.float64),  # in that change
+        ("share", np.float64),  # a BYM2 part's share of sd^2, or f of (S23)
+        ("own_gradient", np.float64),  # in the coordinate of a series' rho
         ("precision_gradient", np.float64),
         ("phi_gradient", np.float64),
     ],
@@ -87,6 +103,7 @@ class StageMaps(NamedTuple):
     matrices: PackedMatrices  # 2k is stage k's dense part of -H in (S5), and 2k + 1 is its rotation
     sparse_cross: SparseEntries  # the rest of -H in (S5), stage by stage, each padded to a multiple of LANES
     icar: IcarArrays | None  # None if there is no ICAR term, whose kernels are then not compiled
+    series: SeriesArrays | None  # likewise
 
 
 class Workspace(NamedTuple):

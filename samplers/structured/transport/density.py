@@ -41,7 +41,7 @@ class Target(NamedTuple):
     # The code for each of these is compiled only for a model in which it is not None.
     family: Dispersed | None
     dispersion: dispersion.Dispersion | None
-    beliefs: priors.Beliefs | None
+    prior_rows: priors.PriorRowArrays | None
     shrinkages: priors.Shrinkages | None
 
 
@@ -77,7 +77,7 @@ def log_density(target: Target, position: Floats, gradient: Floats, wanted: int)
 
     clear(work.nu_gradient)
     value += log_likelihood(target.tiles, target.scratch, target.family, target.nu, work.nu_gradient, wanted)
-    value += if_present(priors.log_beliefs, target.beliefs, target.nu, work.nu_gradient)
+    value += if_present(priors.log_prior_rows, target.prior_rows, target.nu, work.nu_gradient)
 
     if_present(dispersion.unscale_gradient, target.dispersion, work, target.nu)
     value += stages.backward(target.maps, work, mapped, gradient)
@@ -85,7 +85,7 @@ def log_density(target: Target, position: Floats, gradient: Floats, wanted: int)
         dispersion.backward, target.dispersion, target.family, target.maps, work, gradient, with_value
     )
     value += if_present(priors.log_shrinkage, target.shrinkages, target.maps, work)
-    value += covariances.backward(target.maps, work, gradient, with_value)
+    value += covariances.backward(target.maps, work, mapped, gradient, with_value)
 
     # A marginal map adds log f' to the density, and so f'' / f' to the gradient.
     for k in range(len(target.marginals)):

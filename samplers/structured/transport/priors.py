@@ -18,7 +18,7 @@ from samplers.structured.vector.matrices import PackedMatrices, Submatrix, multi
 from samplers.structured.vector.simd import LANES, aligned, clear, clip, load, padded, repeat, store, total
 
 
-class Beliefs(NamedTuple):
+class PriorRowArrays(NamedTuple):
     """Conditional means, as the rows of `problems.model.prior_rows`. Padding rows have no trials."""
 
     form: int  # of their likelihood, from `LIKELIHOOD_FORMS`
@@ -28,28 +28,28 @@ class Beliefs(NamedTuple):
     eta: Floats  # (padded row,): one chain's scratch
 
 
-def make_beliefs(plan: Plan) -> Beliefs | None:
+def make_prior_rows(plan: Plan) -> PriorRowArrays | None:
     """One chain's arrays for the model's conditional means, if it has any."""
     if (rows := plan.model.conditional_means) is None:
         return None
     y, trials, eta = (aligned(padded(len(rows.y))) for _ in range(3))
     y[: len(rows.y)], trials[: len(rows.y)] = rows.y, rows.trials
     design = pack([Submatrix(values=rows.fixed, columns=plan.fixed.slots, first_row=0)], np.float64)
-    return Beliefs(form=LIKELIHOOD_FORMS[rows.family.name], design=design, y=y, trials=trials, eta=eta)
+    return PriorRowArrays(form=LIKELIHOOD_FORMS[rows.family.name], design=design, y=y, trials=trials, eta=eta)
 
 
 @subroutine
-def log_beliefs(beliefs: Beliefs, nu: Floats, gradient: Floats) -> float:
+def log_prior_rows(prior_rows: PriorRowArrays, nu: Floats, gradient: Floats) -> float:
     """The log of the conditional means prior at `nu`. Adds its gradient to `gradient`."""
-    clear(beliefs.eta)
-    multiply(beliefs.design, 0, nu, beliefs.eta)
+    clear(prior_rows.eta)
+    multiply(prior_rows.design, 0, nu, prior_rows.eta)
     value = repeat(0.0)
-    for i in range(0, len(beliefs.eta), LANES):
-        y, trials, eta = load(beliefs.y, i), load(beliefs.trials, i), load(beliefs.eta, i)
+    for i in range(0, len(prior_rows.eta), LANES):
+        y, trials, eta = load(prior_rows.y, i), load(prior_rows.trials, i), load(prior_rows.eta, i)
         exponential = exp_in_range(clip(eta, -cumulants.LARGEST_ETA, cumulants.LARGEST_ETA))
-        value += y * eta - trials * cumulants.cumulant(beliefs.form, eta, exponential)
-        store(beliefs.eta, i, y - trials * cumulants.mean(beliefs.form, exponential))
-    multiply_transposed(beliefs.design, 0, beliefs.eta, gradient)
+        value += y * eta - trials * cumulants.cumulant(prior_rows.form, eta, exponential)
+        store(prior_rows.eta, i, y - trials * cumulants.mean(prior_rows.form, exponential))
+    multiply_transposed(prior_rows.design, 0, prior_rows.eta, gradient)
     return total(value)
 
 
@@ -69,7 +69,7 @@ class Shrinkages(NamedTuple):
 
 def make_shrinkages(plan: Plan) -> Shrinkages | None:
     """Those matrices, if there are any."""
-    forms = {k: stage.term.prior.form(stage.width) for k, stage in enumerate(plan.stages) if stage.term}
+    forms = {k: stage.term.prior.form(stage.term.width) for k, stage in enumerate(plan.stages) if stage.term}
     found = {k: np.array(form.shrinkage) for k, form in forms.items() if form.shrinkage is not None}
     if not found:
         return None

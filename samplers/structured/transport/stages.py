@@ -1,8 +1,8 @@
 """The map from (z, theta) to the coefficients nu, stage by stage, and the way back for gradients.
 
 Each stage's linear term c is a constant less a linear function of the earlier stages' coefficients (S5). Given c,
-`scalar` or `slopes` generates the stage's own. The whole map is thus triangular, and its log Jacobian is the sum of
-the stages'. Priors are evaluated on nu, so the density is exact whatever numbers the map holds.
+`scalar`, `slopes` or `series` generates the stage's own. The whole map is thus triangular, and its log Jacobian is
+the sum of the stages'. Priors are evaluated on nu, so the density is exact whatever numbers the map holds.
 
 Here a `position` is (z, theta), after the low-rank correction and the marginal maps.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from problems.arrays import Floats
 from samplers.kernels.compile import expanded, inlined
 from samplers.kernels.optional import if_present
-from samplers.structured.transport import covariances, scalar, slopes
+from samplers.structured.transport import covariances, scalar, series, slopes
 from samplers.structured.transport.arrays import StageMaps, Workspace
 from samplers.structured.vector.indexed import add_at, look_up
 from samplers.structured.vector.matrices import multiply, multiply_transposed
@@ -42,7 +42,9 @@ def forward(maps: StageMaps, work: Workspace, position: Floats, with_value: bool
         stage = maps.stages[k]
         multiply(maps.matrices, 2 * k, work.nu, work.linear)
         _sparse_multiply(stage, sparse.rows, sparse.columns, sparse.values, work.nu, work.linear)
-        if stage.width == 1:
+        if stage.last_level:
+            value += if_present(series.forward, maps.series, maps, work, k, position, with_value)
+        elif stage.width == 1:
             value += scalar.forward(maps, work, k, position, with_value, rough)
         else:
             value += if_present(slopes.forward, work.slopes, stage, work, k, position, with_value)
@@ -59,7 +61,9 @@ def backward(maps: StageMaps, work: Workspace, position: Floats, gradient: Float
     value, sparse = 0.0, maps.sparse_cross
     for k in range(len(maps.stages) - 1, -1, -1):
         stage = maps.stages[k]
-        if stage.width == 1:
+        if stage.last_level:
+            if_present(series.backward, maps.series, maps, work, k, position, gradient)
+        elif stage.width == 1:
             value += scalar.backward(maps, work, k, position, gradient)
         else:
             value += if_present(slopes.backward, work.slopes, stage, work, k, position, gradient)

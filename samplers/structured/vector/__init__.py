@@ -2,12 +2,13 @@
 
 simd        the 16-wide vector type
 indexed     vectors from scattered entries
-single      exp in float32
+single      exp and the normal tail, in float32 or float64
 normals     normal draws from uniform ones
 matrices    dense products, packed for that type
 cumulants   each canonical family's b, b' and b''
 logarithms  log ratios and Stirling's remainder, for the next
 dispersed   the likelihoods of the families with a dispersion
+chances     the binomial likelihood under the probit and cloglog links
 layout      the data, in tiles
 likelihood  the log likelihood and its gradient in the coefficients
 """

@@ -6,6 +6,7 @@ numbers then cancel, whatever the responses' units. A row's part of the log like
 
     Gaussian            -k e^2 / 2
     gamma               k (1 - e - exp(-e))
+    inverse Gaussian    -k w (exp(-e) - 1)^2 / 2,  where w = mean(y) / y is the tiles' response
     negative binomial   y e + (y + k) log((y + k) / (mu + k)),  where mu = (y + 1/2) exp(e)
 
 What is left does not depend on eta. With r the remainder of Stirling's formula, it is
@@ -14,20 +15,17 @@ What is left does not depend on eta. With r the remainder of Stirling's formula,
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
 from problems.arrays import Floats
-from samplers.kernels.compile import elementwise, inlined
-from samplers.kernels.elementary import exp_in_range
-from samplers.structured.forms import GAMMA, GAUSSIAN, NEGATIVE_BINOMIAL
+from samplers.kernels.compile import inlined
+from samplers.structured.forms import GAMMA, GAUSSIAN, INVERSE_GAUSSIAN, NEGATIVE_BINOMIAL, PROBIT
 from samplers.structured.vector.layout import MOMENTS, RESPONSE, TRIALS, Tiles
 from samplers.structured.vector.logarithms import log_ratio, stirling_remainder, stirling_series
 from samplers.structured.vector.simd import (
     LANES,
-    SingleVector,
     add_to,
     aligned,
     as_stored_in,
@@ -39,9 +37,7 @@ from samplers.structured.vector.simd import (
     store,
     total,
 )
-from samplers.structured.vector.single import single_exp
-
-_LARGEST_E = 600.0  # exp of it, times any count, is finite
+from samplers.structured.vector.single import LARGEST_EXPONENT, exp_as_stored
 
 
 class Dispersed(NamedTuple):
@@ -55,14 +51,14 @@ class Dispersed(NamedTuple):
 
 
 def make_dispersed(form: int, y: Floats) -> Dispersed:
-    """The arrays for the responses `y`, of shape (row,), under a form of `LIKELIHOOD_FORMS`."""
+    """The arrays for the responses `y`, of shape (row,), under a form of `forms`. Those of `chances` get empty ones."""
     rows = len(y)
     if form == NEGATIVE_BINOMIAL:
         counts, weights = np.unique(np.append(y, 0.0), return_counts=True)
         weights[0] -= 1 + rows  # each row has the term -r(k)
         power = 0.0
     else:
-        counts, power = np.zeros({GAUSSIAN: 0, GAMMA: 1}[form]), rows / 2
+        counts, power = np.zeros(int(form == GAMMA)), rows / 2 if form < PROBIT else 0.0
         weights = np.full(len(counts), -rows)
     result = Dispersed(
         power=power,
@@ -73,25 +69,6 @@ def make_dispersed(form: int, y: Floats) -> Dispersed:
     )
     result.counts[: len(counts)], result.weights[: len(counts)] = counts, weights
     return result
-
-
-@elementwise
-def _double_exp(x: Any) -> Any:
-    return exp_in_range(clip(x, -_LARGEST_E, _LARGEST_E))
-
-
-def _exp(x: Any) -> Any:
-    """e^x in the vector's own precision, for compiled code."""
-
-
-@overload(_exp, inline="always")
-def _choose_exp(x: Any) -> Any:
-    chosen = single_exp if x == SingleVector else _double_exp
-
-    def implementation(x: Any) -> Any:
-        return chosen(x)
-
-    return implementation
 
 
 @inlined
@@ -128,16 +105,21 @@ def residuals(
             residual = 0.0 - k * e
             part = in_log_k = 0.5 * residual * e
         elif tiles.form == GAMMA:
-            excess = _exp(0.0 - e) - 1.0
+            excess = exp_as_stored(0.0 - e) - 1.0
             residual = k * excess
             part = in_log_k = 0.0 - k * (e + excess)
+        elif tiles.form == INVERSE_GAUSSIAN:
+            ratio = exp_as_stored(0.0 - e)
+            weighted = k * load_as_stored(data, t * tiles.stride + RESPONSE * LANES) * (ratio - 1.0)
+            residual = weighted * ratio
+            part = in_log_k = 0.5 * weighted * (1.0 - ratio)
         elif tiles.form == NEGATIVE_BINOMIAL:
             y = load_as_stored(data, t * tiles.stride + RESPONSE * LANES)
-            mean = (y + 0.5) * present * _exp(e)
+            mean = (y + 0.5) * present * exp_as_stored(e)
             inverse = 1.0 / (mean + k)
             logarithm = log_ratio(y, mean, k, inverse)
             residual = (y - mean) * (k * inverse)
-            beyond = clip(e - _LARGEST_E, 0.0, np.inf)  # by which the log of the true mean is larger
+            beyond = clip(e - LARGEST_EXPONENT, 0.0, np.inf)  # by which the log of the true mean is larger
             part, in_log_k = y * e + (y + k) * (logarithm - beyond), k * logarithm - residual
         else:
             residual = part = in_log_k = e * np.nan

@@ -2,7 +2,7 @@
 
     eta = offset + C nu,    value = sum(y eta - trials b(eta)),    gradient = C' (y - trials b'(eta))
 
-A family with a dispersion has its own value and residual, in `dispersed`.
+A family with a dispersion has its own value and residual, in `dispersed`, and so has another link, in `chances`.
 
 C is never formed. The rows of each level of the largest factor are cut into *segments*, and a *tile* is one row
 from each of LANES segments, so that a vector operation works on a whole tile. The columns of C are of four sorts:
@@ -24,8 +24,8 @@ import numpy as np
 from problems.arrays import Floats
 from samplers.kernels.compile import expanded, inlined
 from samplers.kernels.elementary import exp_in_range
-from samplers.structured.forms import BINOMIAL_LOGIT
-from samplers.structured.vector import cumulants, dispersed
+from samplers.structured.forms import BINOMIAL_LOGIT, PROBIT
+from samplers.structured.vector import chances, cumulants, dispersed
 from samplers.structured.vector.indexed import add_at, look_up
 from samplers.structured.vector.layout import (
     FIRST_COVARIATE,
@@ -200,7 +200,7 @@ def log_likelihood(
 ) -> float:
     """Add the gradient at the coefficients `nu` to `gradient`. Returns the value, if that is `wanted`.
 
-    `family` is None if it has no dispersion. Numba settles that by its type, and then leaves out the rest.
+    `family` is None if it has a cumulant function. Numba settles that by its type, and then leaves out the rest.
 
     Tiles go in batches that stay in the first-level cache. Each step is a short loop over the batch, which
     lets the processor overlap the tiles' long chains of dependent arithmetic.
@@ -222,6 +222,8 @@ def log_likelihood(
             _predict(tiles, tiles.rough_data, rough, work.segment, nu, first, last)
             if family is None:
                 _rough_residuals(tiles, rough.row, first, last)
+            elif tiles.form >= PROBIT:
+                chances.residuals(tiles, tiles.rough_data, rough.row, first, last)
             else:
                 dispersed.residuals(family, tiles, tiles.rough_data, rough.row, first, last)
             _predict_transposed(tiles, tiles.rough_data, rough, work.segment_gradient, gradient, first, last)
@@ -232,7 +234,11 @@ def log_likelihood(
             else:
                 if wanted == SITE_MOMENTS:
                     dispersed.add_moments(work.moments, exact.row, first, last)
-                value += dispersed.residuals(family, tiles, tiles.data, exact.row, first, last)
+                if tiles.form < PROBIT:
+                    value += dispersed.residuals(family, tiles, tiles.data, exact.row, first, last)
+                else:
+                    value += chances.log_likelihood(tiles, exact.row, first, last) if wanted == VALUE else 0.0
+                    chances.residuals(tiles, tiles.data, exact.row, first, last)
             _predict_transposed(tiles, tiles.data, exact, work.segment_gradient, gradient, first, last)
 
     for c in range(len(tiles.varying_slots)):

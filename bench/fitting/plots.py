@@ -7,8 +7,8 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from xarray import DataTree
 
+from bench.record.lines import draw_lines
 from problems.errors import InputError
-from reports.figures.lines import draw_lines
 
 _ACROSS = 3
 

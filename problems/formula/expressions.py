@@ -62,7 +62,7 @@ def evaluate_unchecked(node: Node, table: Table) -> Floats:
             return np.full(len(table), node.constants, np.float64)
         case "members":
             assert isinstance(node.constants, tuple)
-            return 1.0 * (table.codes_among(node.children[0].value, node.constants) >= 0)
+            return (table.codes_among(node.children[0].value, node.constants) >= 0).astype(np.float64)
         case "call":
             return _call(node, table)
         case "chain":

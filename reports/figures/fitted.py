@@ -12,12 +12,12 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from bench.record.lines import draw_lines, lines_caption
 from reports.analysis.estimates import figures
 from reports.document.parts import Picture
 from reports.document.text import shortened
 from reports.figures import style
 from reports.figures.diagnostics import thinned
-from reports.figures.lines import draw_lines, lines_caption
 from reports.stored.draws import Draws
 from reports.stored.records import Run
 

@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 RUNNABLE := $(VENV)/.runnable
 READY := $(VENV)/.installed
 
-.PHONY: install bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release speed headline publish references stress check-rates false-alarms
+.PHONY: install bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release speed headline publish references stress check-rates false-alarms wider-models
 
 install: $(READY)
 
@@ -94,6 +94,9 @@ stress: $(READY)
 check-rates: $(READY)
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -P tests/benchmarks/check_rates.py \
 		--folder $(RESULTS)/check-rates $(ARGS)
+
+wider-models: $(READY)
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -P tests/benchmarks/wider_models.py $(ARGS)
 
 false-alarms: $(READY)
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -P tests/benchmarks/false_alarms.py \

@@ -24,7 +24,7 @@ from samplers.clock import Clock
 BASIC_CENTERINGS = ("noncentered", "none", "hierarchical")
 BASIC_FAMILIES = ("bernoulli", "binomial", "poisson")
 BASIC_PRIORS = ("inverse_gamma", "half_t", "uniform", "half_normal", "exponential", "inverse_wishart")
-BASIC_LINKS = USUAL_LINKS
+BASIC_LINKS = tuple(USUAL_LINKS)
 BASIC_TERMS = ("intercepts", "slopes", "spline", "kriging", "icar")
 BUILT_IN_LINKS = (*BASIC_LINKS, "probit", "cloglog")
 BUILT_IN_TERMS = (*BASIC_TERMS, "tensor", "curves", "ar1", "bym2")

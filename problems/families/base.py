@@ -9,7 +9,7 @@ import numpy as np
 from problems.arrays import AnyArray, Floats, Ints
 from problems.design.response import Response, ResponseSource
 from problems.errors import InputError
-from problems.links import Link
+from problems.links import USUAL_LINKS, Link
 
 _LEAST_WEIGHT = 0.1  # of a row's expected information
 
@@ -61,7 +61,7 @@ class Family(ABC):
     Attributes:
         name: The family's name in configurations.
         spellings: Its other names, in lower case and without punctuation.
-        link: The function from the mean to eta.
+        link: The function from the mean to eta. A subclass may give one of `USUAL_LINKS` by its name.
         is_log_concave: Whether its log likelihood is concave in eta.
         counts: Whether its responses are whole numbers.
         is_chance: Whether its mean is a chance, so that a row with one trial is binary.
@@ -79,6 +79,10 @@ class Family(ABC):
     has_dispersion: ClassVar[bool] = False
     pools_rows: ClassVar[bool] = False
     pools_offsets: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if type(vars(cls).get("link")) is str:
+            cls.link = USUAL_LINKS[cls.link]
 
     @property
     def full_name(self) -> str:

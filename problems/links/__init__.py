@@ -10,7 +10,7 @@ from problems.links.probit import Probit
 
 __all__ = ["CHANCE_LINKS", "IDENTITY", "LOG", "LOGIT", "USUAL_LINKS", "ChanceLink", "Link"]
 
-USUAL_LINKS = (LOGIT.name, LOG.name, IDENTITY.name)  # each is some family's own
+USUAL_LINKS = {link.name: link for link in (LOGIT, LOG, IDENTITY)}  # each is some family's own
 
 # Those that a binary or binomial response may have in place of its own.
 CHANCE_LINKS: dict[str, ChanceLink] = {link.name: link for link in (Probit(), Cloglog())}

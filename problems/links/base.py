@@ -1,8 +1,7 @@
 """What every link provides."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from problems.arrays import AnyArray, Floats
 Derivatives: TypeAlias = tuple[Floats, Floats, Floats]  # the first three, in eta
 
 
-@dataclass(frozen=True)
-class Link(ABC):
-    """Methods work elementwise.
+class Link(str, ABC):
+    """As text it is its name, so `family.link == "logit"` can be asked. Methods work elementwise.
 
     Attributes:
         name: Its name in configurations.
@@ -22,6 +20,9 @@ class Link(ABC):
 
     name: ClassVar[str]
     trusted_step: ClassVar[float] = 3.0
+
+    def __new__(cls, *_: object) -> Self:
+        return super().__new__(cls, cls.name)
 
     @abstractmethod
     def mean(self, eta: Floats) -> Floats:

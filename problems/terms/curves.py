@@ -1,4 +1,4 @@
-"""`s(x, by=g, pooled=true)`: a curve for each of many subjects, all with one sd (Durban et al. 2005)."""
+"""`s(x, by=g, pooled=true)`: a curve for each of many subjects, all with one sd (Durbán et al. 2005)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,15 @@
 """The models and points at which each library's density is compared with the project's."""
 
 import numpy as np
-from support.models import CASES, FURTHER_CASES, further_model, model_of, small_model
+from support.models import (
+    CASES,
+    FURTHER_CASES,
+    WIDER_CASES,
+    further_model,
+    model_of,
+    small_model,
+    wider_model,
+)
 
 from problems.catalog.entries import builtin_names
 from problems.density.centering import DENSITY_CENTERINGS, why_no_centering
@@ -31,6 +39,13 @@ FURTHER_SETTINGS = [
     for case in FURTHER_CASES
     for centering in DENSITY_CENTERINGS
     if not why_no_centering(further_model(case), centering)
+]
+
+WIDER_SETTINGS = [
+    (case, centering)
+    for case in WIDER_CASES
+    for centering in DENSITY_CENTERINGS
+    if not why_no_centering(wider_model(case), centering)
 ]
 
 # name: (family, the mean response, the shape that the responses are simulated with and the density is taken at)

@@ -54,6 +54,23 @@ FURTHER_CASES = {
     ),
 }  # fmt: skip
 
+# Between them, each other link, the inverse Gaussian, and every kind of term beyond the paper's.
+# name: (family, formula, prior)
+WIDER_CASES = {
+    "probit": ("bernoulli(probit)", "event ~ x + (1 | g)", "ig_0.01"),
+    "probit_series": ("binomial(probit)", "successes | trials(n) ~ x + ar1(n)", "uniform_100"),
+    "cloglog_bym2": ("binomial(cloglog)", "successes | trials(n) ~ x + bym2(region)", "half_normal"),
+    "cloglog_cyclic": ("bernoulli(cloglog)", "event ~ s(z, period=4, k=5) + (1 | c)", "exponential"),
+    "inverse_gaussian_curves": ("inverse_gaussian", "weight ~ s(z, by=c, pooled=true, k=3)", "half_t"),
+    "series_in_groups": ("poisson", "count ~ x + (1 | h) + ar1(n, by=h)", "half_normal"),
+    "series_across_slopes": (
+        "gaussian",
+        "height ~ x + (1 + x | c) + ar1(n, by=h) + bym2(region)",
+        "uniform_100",
+    ),
+    "tensor": ("poisson", "count ~ te(x, z, k=3) + icar(region, intercepts=true)", "half_normal"),
+}
+
 # Two components, a region without data (11), and an island (10).
 EDGES = [(0, 1), (1, 2), (2, 3), (0, 3), (3, 4), (4, 5), (5, 11), (6, 7), (7, 8), (8, 9), (6, 8)]
 
@@ -91,6 +108,11 @@ def small_model(case, prior="ig_0.01", **prior_changes):
 def further_model(case):
     family, formula, prior, changes = FURTHER_CASES[case]
     return model_of(formula, family, prior, **changes)
+
+
+def wider_model(case):
+    family, formula, prior = WIDER_CASES[case]
+    return model_of(formula, family, prior, beta_sd=3.0)
 
 
 def built(formula, data, family="poisson"):

@@ -1,5 +1,6 @@
 """Running a sampler in the test's own process, and comparing it with a reference."""
 
+import json
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,7 @@ from problems.building.build import build_model
 from problems.catalog.entries import builtin_priors, builtin_problem
 from problems.density.posterior import Posterior
 from problems.predict.headline import headline
-from problems.references import find_reference
+from problems.references import FOLDER, find_reference
 from samplers.interface import Budget, Job, default_centering
 
 REAL = (
@@ -26,6 +27,19 @@ REAL = (
     "sleepstudy_gamma",
     "epilepsy_overdispersed",
 )
+# Each has an outside reference, whose file names a problem and any changes to it.
+WIDER = (
+    "ny_leukemia_bym2",
+    "epilepsy_ar1",
+    "contraception_probit",
+    "toenail_cloglog",
+    "sleepstudy_inverse_gaussian",
+)
+
+
+def referenced_model(name):
+    record = json.loads((FOLDER / "external" / f"{name}.json").read_text())
+    return builtin_model(record["problem"], **record.get("changes", {}))
 
 
 @cache

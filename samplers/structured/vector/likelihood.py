@@ -24,7 +24,7 @@ import numpy as np
 from problems.arrays import Floats
 from samplers.kernels.compile import expanded, inlined
 from samplers.kernels.elementary import exp_in_range
-from samplers.structured.forms import BINOMIAL_LOGIT, PROBIT
+from samplers.structured.forms import BINOMIAL_LOGIT, CLOGLOG, PROBIT
 from samplers.structured.vector import chances, cumulants, dispersed
 from samplers.structured.vector.indexed import add_at, look_up
 from samplers.structured.vector.layout import (
@@ -206,6 +206,7 @@ def log_likelihood(
     lets the processor overlap the tiles' long chains of dependent arithmetic.
     """
     exact, rough, is_rough = work.exact, work.rough, wanted == ROUGH_GRADIENT
+    is_linked = PROBIT <= tiles.form <= CLOGLOG
     _gather(tiles, work.segment, nu)
     clear(work.segment_gradient)
     for c in range(len(tiles.varying_slots)):
@@ -222,7 +223,7 @@ def log_likelihood(
             _predict(tiles, tiles.rough_data, rough, work.segment, nu, first, last)
             if family is None:
                 _rough_residuals(tiles, rough.row, first, last)
-            elif tiles.form >= PROBIT:
+            elif is_linked:
                 chances.residuals(tiles, tiles.rough_data, rough.row, first, last)
             else:
                 dispersed.residuals(family, tiles, tiles.rough_data, rough.row, first, last)
@@ -234,7 +235,7 @@ def log_likelihood(
             else:
                 if wanted == SITE_MOMENTS:
                     dispersed.add_moments(work.moments, exact.row, first, last)
-                if tiles.form < PROBIT:
+                if not is_linked:
                     value += dispersed.residuals(family, tiles, tiles.data, exact.row, first, last)
                 else:
                     value += chances.log_likelihood(tiles, exact.row, first, last) if wanted == VALUE else 0.0

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.sampling import REAL, builtin_model
+from support.sampling import REAL, WIDER, builtin_model
 
 from bench.conformance import reference_runs, references
 from problems.predict.watched import watched_names
@@ -15,7 +15,7 @@ WANTED = list(references.wanted())
 
 def test_the_stored_references_are_the_wanted_ones():
     assert {file.stem for file in FOLDER.glob("*.json")} == {item.name for item in WANTED}
-    assert len(WANTED) == 11 + 2 + 8 * 2 + 2 + 3 * 5
+    assert len(WANTED) == 13 + 2 + 8 * 2 + 2 + 3 * 5
 
 
 @pytest.mark.parametrize("item", WANTED, ids=lambda item: item.name)
@@ -28,7 +28,7 @@ def test_each_reference_is_of_todays_model_and_long_enough(item):
     )
 
 
-@pytest.mark.parametrize("problem", REAL)
+@pytest.mark.parametrize("problem", [*REAL, *WIDER[:2]])
 def test_external_values_have_the_last_word_and_ours_agree_with_them(problem):
     external = json.loads((FOLDER / "external" / f"{problem}.json").read_text())["parameters"]
     own = json.loads((FOLDER / f"{problem}-ig_0.01.json").read_text())["parameters"]

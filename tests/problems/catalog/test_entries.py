@@ -16,6 +16,7 @@ DESIGNS = [
     ("caregiver_stress", "poisson", 7288, 5, "s(age)=12x1 family=483x1", "d234e82a30341068c48d"),
     ("contraception", "bernoulli", 1934, 4, "district=60x2", "b8fa4b0128ad89f0fd42"),
     ("epilepsy", "poisson", 236, 5, "patient=59x1", "15e922773c6cb40f7c30"),
+    ("epilepsy_ar1", "poisson", 236, 3, "ar1(visit):patient=236x1", "27ceff9a58adaa6f5bfe"),
     ("epilepsy_overdispersed", "negative_binomial", 236, 5, "patient=59x1", "d8ec26547da087765985"),
     ("example1", "bernoulli", 800, 2, "group=100x1", "1b8e15299262b70b484c"),
     ("example1", "poisson", 800, 2, "group=100x1", "c029bef7e8b2e340448e"),
@@ -36,6 +37,7 @@ DESIGNS = [
     ("grouseticks", "poisson", 403, 4, "location=63x1 location:brood=118x1", "2ff3740eb5eea780eecc"),
     ("indonesia", "bernoulli", 1200, 11, "s(age)=12x1 child=275x1", "dd2f626503599fc1cb1a"),
     ("ny_leukemia", "poisson", 281, 3, "s(distance)=12x1 icar(tract)=281x1", "208c29dfebb8d4ca1eaa"),
+    ("ny_leukemia_bym2", "poisson", 281, 2, "bym2(tract)=562x1", "b6103753df5a13418457"),
     ("prenatal", "bernoulli", 2449, 4, "community=161x1 community:mother=1558x1", "ffbc9894780bd909afbe"),
     ("sleepstudy", "gaussian", 180, 2, "subject=18x2", "2254733b405b1e4c7bd4"),
     ("sleepstudy_gamma", "gamma", 180, 2, "subject=18x1", "1449ed82c34e55f6fe6e"),
@@ -59,7 +61,7 @@ def test_a_problem_has_its_stated_design(name, family, rows, fixed, terms, finge
     assert set(problem.truth) <= set(headline(model, overdispersed_start(model, np.random.default_rng(0))))
 
 
-@pytest.mark.parametrize("family", ["gaussian", "negative_binomial", "gamma"])
+@pytest.mark.parametrize("family", ["gaussian", "negative_binomial", "gamma", "inverse_gaussian"])
 @pytest.mark.parametrize("number", range(1, 9))
 def test_each_example_takes_each_family_with_a_dispersion(number, family):
     problem = builtin_problem(f"example{number}", family=family)

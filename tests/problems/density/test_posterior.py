@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from scipy import special, stats
-from support.models import CASES, FURTHER_CASES, further_model, small_model
+from support.libraries import WIDER_SETTINGS
+from support.models import CASES, FURTHER_CASES, further_model, small_model, wider_model
 
 from problems import priors
 from problems.catalog.entries import builtin_names
@@ -12,7 +13,7 @@ from problems.density.centering import DENSITY_CENTERINGS, why_no_centering
 from problems.density.conditionals import Conditionals
 from problems.density.posterior import Posterior
 from problems.density.starts import overdispersed_start, prior_draw
-from problems.model import IcarTerm, stack
+from problems.model import stack
 
 SETTINGS = [
     *(
@@ -61,8 +62,10 @@ def scipy_log_prior(prior, matrix):
 
 def scipy_log_likelihood(model, parameters):
     eta = model.linear_predictor(parameters)
-    if model.family.link == "logit":
-        return stats.binom(model.trials, special.expit(eta)).logpmf(model.y)
+    if latent := {"logit": stats.logistic, "probit": stats.norm, "cloglog": stats.gumbel_l}.get(
+        model.family.link
+    ):
+        return model.y * latent.logcdf(eta) + (model.trials - model.y) * latent.logsf(eta)
     if model.family.name == "poisson":
         return stats.poisson(np.exp(eta)).logpmf(model.y)
     sd, mean = parameters.sd[-1], np.exp(eta)
@@ -70,6 +73,9 @@ def scipy_log_likelihood(model, parameters):
         return stats.nbinom(sd**-2, 1 / (1 + mean * sd**2)).logpmf(model.y)
     if model.family.name == "gamma":
         return stats.gamma(sd**-2, scale=mean * sd**2).logpdf(model.y)
+    if model.family.name == "inverse_gaussian":
+        shape = model.y.mean() / sd**2
+        return stats.invgauss(mean / shape, scale=shape).logpdf(model.y)
     return stats.norm(eta, sd).logpdf(model.y)
 
 
@@ -78,6 +84,13 @@ def scipy_log_beliefs(model, beta):
     if model.family.link == "logit":
         return stats.beta(rows.y + 1, rows.trials - rows.y + 1).logpdf(special.expit(rows.fixed @ beta))
     return stats.gamma(rows.y + 1, scale=1 / rows.trials).logpdf(np.exp(rows.fixed @ beta))
+
+
+def icar_log_density(term, u, variance):
+    """11 connected regions in 2 components, and an island."""
+    gaps = u[term.edges[:, 0]] - u[term.edges[:, 1]]
+    connected = -(gaps**2).sum() / (2 * variance) - (11 - 2) * np.log(variance) / 2
+    return connected + stats.norm(0, np.sqrt(variance)).logpdf(u[term.levels.index("10")])
 
 
 def scipy_log_density(model, parameters):
@@ -91,10 +104,18 @@ def scipy_log_density(model, parameters):
     for index, (term, u) in enumerate(zip(model.terms, parameters.effects, strict=True)):
         matrix = model.covariance(parameters, index)
         total += scipy_log_prior(term.prior, matrix)
-        if isinstance(term, IcarTerm):  # 11 connected regions in 2 components, and an island
-            gaps = u[term.edges[:, 0], 0] - u[term.edges[:, 1], 0]
-            total += -(gaps**2).sum() / (2 * matrix[0, 0]) - (11 - 2) * np.log(matrix[0, 0]) / 2
-            total += stats.norm(0, np.sqrt(matrix[0, 0])).logpdf(u[term.levels.index("10"), 0])
+        own = parameters.cor[model.cor_slices[index]]
+        if term.kind == "icar":
+            total += icar_log_density(term, u[:, 0], matrix[0, 0])
+        elif term.kind == "bym2":
+            spatial, independent = np.split(u[:, 0], 2)
+            total += icar_log_density(term, spatial, matrix[0, 0] * own[0])
+            total += stats.norm(0, np.sqrt(matrix[0, 0] * (1 - own[0]))).logpdf(independent).sum()
+        elif term.kind == "ar1":
+            correlation = own[0] ** abs(term.times[:, None] - term.times) * (
+                term.series[:, None] == term.series
+            )
+            total += stats.multivariate_normal(cov=matrix[0, 0] * correlation).logpdf(u[:, 0])
         else:
             total += stats.multivariate_normal(np.zeros(term.width), matrix).logpdf(u).sum()
     return total
@@ -164,6 +185,13 @@ def test_every_term_prior_and_centering(check, posterior):
 )
 def test_dispersions_and_further_priors(case, centering):
     posterior = Posterior(further_model(case), centering)
+    for check in CHECKS:
+        check(posterior)
+
+
+@pytest.mark.parametrize(("case", "centering"), WIDER_SETTINGS)
+def test_other_links_and_terms(case, centering):
+    posterior = Posterior(wider_model(case), centering)
     for check in CHECKS:
         check(posterior)
 

@@ -16,9 +16,12 @@ KNOWN = {
     "negative_binomial": (3 * COUNTS, ONES, stats.nbinom(SHAPE, SHAPE / (SHAPE + np.exp(ETA)))),
     "gaussian": (COUNTS - 2.5, ONES, stats.norm(ETA, SD)),
     "gamma": (COUNTS + 0.1, ONES, stats.gamma(SHAPE, scale=np.exp(ETA) / SHAPE)),
+    "inverse_gaussian": (COUNTS + 0.1, ONES, stats.invgauss(np.exp(ETA) / SHAPE, scale=SHAPE)),
+    "binomial(link=probit)": (COUNTS, 6 * ONES, stats.binom(6, stats.norm.cdf(ETA))),
+    "bernoulli(link=cloglog)": (COUNTS % 2, ONES, stats.bernoulli(stats.gumbel_l.cdf(ETA))),
 }
 
-every_family = pytest.mark.parametrize("family", [each.at(SD) for each in FAMILIES.values()], ids=FAMILIES)
+every_family = pytest.mark.parametrize("family", [family_named(name).at(SD) for name in KNOWN], ids=KNOWN)
 DISPERSED = [name for name, family in FAMILIES.items() if isinstance(family, DispersedFamily)]
 
 
@@ -30,18 +33,40 @@ def assert_close(found, known):
     np.testing.assert_allclose(found, known, rtol=1e-7, atol=1e-7)
 
 
+def test_every_family_is_tested():
+    assert set(FAMILIES) <= set(KNOWN)
+
+
+@pytest.mark.parametrize(("link", "latent"), [("probit", stats.norm), ("cloglog", stats.gumbel_l)])
+def test_a_link_keeps_its_digits_far_in_both_tails(link, latent):
+    family, eta = family_named("bernoulli", link), np.array([-40.0, -31, -29, -9, 9, 29, 31, 40])
+    for y, log_chance in ((1.0, latent.logcdf), (0.0, latent.logsf)):
+        np.testing.assert_allclose(
+            family.log_likelihood(y, 1.0, eta), log_chance(eta), rtol=1e-12, atol=1e-190
+        )
+        np.testing.assert_allclose(family.score(y, 1.0, eta), slope(log_chance, eta), rtol=1e-6, atol=1e-190)
+        assert (family.information(y, 1.0, eta) >= 0).all()
+
+
+def test_a_link_is_still_its_name():
+    assert FAMILIES["bernoulli"].link == "logit"
+    assert {"log": 1}[FAMILIES["poisson"].link] == 1
+    assert family_named("binomial", "logit") == FAMILIES["binomial"]
+
+
 @every_family
 def test_it_is_the_distribution_that_it_is_named_for(family):
-    y, trials, known = KNOWN[family.name]
+    y, trials, known = KNOWN[family.full_name]
     log_density = known.logpmf if hasattr(known.dist, "logpmf") else known.logpdf
-    np.testing.assert_allclose(family.log_likelihood(y, trials, ETA), log_density(y), rtol=1e-12)
+    rounding = 1e-8 if family.link == "cloglog" else 1e-12  # SciPy subtracts a chance near 1 from 1
+    np.testing.assert_allclose(family.log_likelihood(y, trials, ETA), log_density(y), rtol=rounding)
     np.testing.assert_allclose(trials * family.mean(ETA), known.mean())
     np.testing.assert_allclose(trials * family.variance(ETA), known.var())
 
 
 @every_family
 def test_its_derivatives_are_derivatives(family):
-    y, trials, known = KNOWN[family.name]
+    y, trials, known = KNOWN[family.full_name]
     assert_close(family.score(y, trials, ETA), slope(lambda eta: family.log_kernel(y, trials, eta)))
     assert_close(family.information(y, trials, ETA), -slope(lambda eta: family.score(y, trials, eta)))
     assert_close(
@@ -60,7 +85,7 @@ def test_the_dispersion_score_is_a_derivative(name, log_sd):
 
 @every_family
 def test_it_simulates_from_that_distribution(family):
-    _, trials, known = KNOWN[family.name]
+    _, trials, known = KNOWN[family.full_name]
     count = 20_000
     draws = family.simulate(np.random.default_rng(0), np.tile(ETA, (count, 1)), trials)
     assert np.abs((draws.mean(axis=0) - known.mean()) / (known.std() / np.sqrt(count))).max() < 4.5
@@ -70,7 +95,7 @@ def test_it_simulates_from_that_distribution(family):
 
 @every_family
 def test_what_it_reads_off_the_responses_fits_its_likelihood(family):
-    y, trials, _ = KNOWN[family.name]
+    y, trials, _ = KNOWN[family.full_name]
     guess = family.empirical_predictor(y, trials)
     np.testing.assert_allclose(
         family.empirical_information(y, trials), family.expected_information(trials, guess)
@@ -128,7 +153,8 @@ def test_other_packages_spellings(spelling, name):
     ("spelling", "message"),
     [
         ("nbinom1", "Unknown family"),
-        ("binomial(probit)", "only the logit link"),
+        ("poisson(probit)", "only the log link, not probit. Leave the link out"),
+        ("binomial(cauchit)", "Write one of: logit, probit, cloglog"),
         ("Gamma(", "Unknown family"),
     ],
 )

@@ -1,18 +1,20 @@
 """The families with a dispersion, and the flat, shrinkage and conditional means priors."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from scipy import special, stats
 from support.lines import started
-from support.models import CASES, FURTHER_CASES, further_model, model_of
+from support.models import CASES, FURTHER_CASES, WIDER_CASES, further_model, model_of, wider_model
 from support.sampling import assert_agrees, assert_scores_average_zero, sample, summary_of
 
 from problems.density.centering import why_no_centering
 from problems.density.posterior import Posterior
+from problems.families import family_named
 from problems.tables import Table
-from samplers.componentwise import Ars, Gibbs, Slice
+from samplers.componentwise import Ars, Gibbs, Slice, families, line
 from samplers.componentwise.chains import _parameters
 from samplers.componentwise.dispersion import SD, Given, log_conditional, statistic
 from samplers.componentwise.layout import unit_directions
@@ -47,6 +49,31 @@ def test_draws_follow_the_models_own_density(case, centering, sampler):
     assert why_skipped(sampler, model, centering) is None
     draws = sample(sampler, model, centering, chains=2, warmup=500, draws=600, thin=20)
     assert_scores_average_zero(model, draws)
+
+
+@pytest.mark.parametrize(
+    "centering",
+    ["interweaved", *(pytest.param(name, marks=pytest.mark.slow) for name in ("none", "noncentered"))],
+)
+@pytest.mark.parametrize("case", WIDER_CASES)
+def test_so_do_those_of_the_other_links_and_terms(case, centering):
+    model = wider_model(case)
+    sampler = Slice() if centering == "interweaved" else Gibbs()
+    assert_scores_average_zero(
+        model, sample(sampler, model, centering, chains=2, warmup=500, draws=600, thin=20)
+    )
+
+
+@pytest.mark.parametrize("link", ["probit", "cloglog"])
+@pytest.mark.parametrize("trials", [1.0, 5.0])
+def test_a_links_line_keeps_its_digits_far_in_both_tails(link, trials):
+    family, eta = family_named("binomial", link), np.array([-40.0, -12, -7.5, -1, 0, 0.3, 3, 12, 40])
+    for y, at in product((0.0, 1.0, trials), eta):
+        work = line.new_work(1)
+        work[[line.ETA, line.TRIALS, line.DATUM], 0] = at, trials, y
+        form = families.PROBIT if link == "probit" else families.CLOGLOG
+        found = line.log_density(line.Line(work, 1, form, False, False, 0.0, 0.0), 0.0)
+        assert found == pytest.approx(family.log_kernel(y, trials, at), rel=1e-12, abs=1e-12)
 
 
 @pytest.mark.parametrize("sd", [1e-5, 0.3, 40.0])

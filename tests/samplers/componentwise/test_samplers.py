@@ -9,6 +9,7 @@ from bench.conformance.suite import Suite
 from problems.tables import Table
 from samplers import Budget, Job
 from samplers.componentwise import Ars, Gibbs, Slice
+from samplers.interface import why_skipped
 
 SAMPLERS = [Gibbs(), Ars(), Slice()]
 every_sampler = pytest.mark.parametrize("sampler", SAMPLERS, ids=["gibbs", "ars", "slice"])
@@ -31,9 +32,14 @@ def test_epilepsy_matches_its_reference(sampler):
 
 def conformance_checks():
     """The samplers share all but one draw, so the default run deals the models out among them."""
-    for number, name in enumerate(f"exact: {case.name}" for case in CASES):
-        for turn, sampler in enumerate(SAMPLERS):
-            marks = () if number % 3 == turn else pytest.mark.slow
+    for number, case in enumerate(CASES):
+        name, able = (
+            f"exact: {case.name}",
+            [each for each in SAMPLERS if not why_skipped(each, case.model, None)],
+        )
+        assert len(able) == 3 - bool(case.link or case.family == "inverse_gaussian")
+        for turn, sampler in enumerate(able):
+            marks = () if number % len(able) == turn else pytest.mark.slow
             yield pytest.param(sampler, name, marks=marks, id=f"{sampler.method}-{name}")
     for sampler in SAMPLERS:
         yield from (

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from support.libraries import EDGE_CASES, FURTHER_SETTINGS, edge_posterior, start_positions
-from support.models import further_model
+from support.libraries import EDGE_CASES, FURTHER_SETTINGS, WIDER_SETTINGS, edge_posterior, start_positions
+from support.models import further_model, wider_model
 from support.sampling import assert_agrees, builtin_model, sample
 
 from problems.density.posterior import Posterior
@@ -33,6 +33,13 @@ def rewritten(model):
 @pytest.mark.parametrize(("case", "centering"), FURTHER_SETTINGS)
 def test_density_differs_from_the_projects_by_a_constant(case, centering):
     posterior = Posterior(further_model(case), centering)
+    density = as_written(posterior)
+    assert np.ptp([density(x) - posterior.log_density(x) for x in start_positions(posterior)]) < 1e-7
+
+
+@pytest.mark.parametrize(("case", "centering"), WIDER_SETTINGS)
+def test_so_does_that_of_the_other_links_and_terms(case, centering):
+    posterior = Posterior(wider_model(case), centering)
     density = as_written(posterior)
     assert np.ptp([density(x) - posterior.log_density(x) for x in start_positions(posterior)]) < 1e-7
 

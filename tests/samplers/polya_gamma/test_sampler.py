@@ -12,7 +12,7 @@ from samplers.componentwise import Slice
 from samplers.interface import why_skipped
 from samplers.polya_gamma import PolyaGamma
 
-LOGIT_CASES = [f"exact: {case.name}" for case in CASES if case.family in PolyaGamma.families]
+LOGIT_CASES = [f"exact: {case.name}" for case in CASES if not why_skipped(PolyaGamma(), case.model, None)]
 REAL = ("indonesia", "toenail", "contraception", "verbagg", "prenatal")
 
 

@@ -185,6 +185,20 @@ def test_density_under_the_further_priors(family, centering, tmp_path):
 
 
 @compiles
+@pytest.mark.parametrize("centering", ["none", "noncentered"])
+def test_density_of_series_maps_and_curves_under_the_other_likelihoods(centering, tmp_path):
+    terms = "ar1(n, by=h) + bym2(region) + s(z, by=c, pooled=true, k=3)"
+    for response, family in [
+        ("event", "bernoulli(probit)"),
+        ("successes | trials(n)", "binomial(cloglog)"),
+        ("weight", "inverse_gaussian"),
+    ]:
+        assert_same_density(
+            Posterior(model_of(f"{response} ~ {terms}", family, "half_t"), centering), tmp_path
+        )
+
+
+@compiles
 @pytest.mark.parametrize("case", EDGE_CASES)
 def test_the_density_and_gradient_keep_their_digits(case, tmp_path):
     posterior, positions = edge_posterior(case)

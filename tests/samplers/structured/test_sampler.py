@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from support.models import model_of, small_model
-from support.sampling import REAL, assert_agrees, builtin_model, sample, summary_of
+from support.sampling import REAL, WIDER, assert_agrees, builtin_model, referenced_model, sample, summary_of
 from support.structured import warmed
 
 from bench.conformance.references import wanted
@@ -38,6 +38,13 @@ def assert_passes_gate(model, **budget):
 @pytest.mark.parametrize("problem", REAL)
 def test_it_agrees_with_the_external_references(problem):
     assert_passes_gate(builtin_model(problem))
+
+
+@pytest.mark.parametrize("name", WIDER)
+def test_and_with_those_of_the_other_links_and_terms(name):
+    model = referenced_model(name)
+    assert find_reference(model.fingerprint).name == name
+    assert_passes_gate(model)
 
 
 @pytest.mark.slow

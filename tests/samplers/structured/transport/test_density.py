@@ -4,7 +4,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support.models import CASES, FURTHER_CASES, further_model, model_of, small_model
+from support.models import (
+    CASES,
+    FURTHER_CASES,
+    WIDER_CASES,
+    further_model,
+    model_of,
+    small_model,
+    wider_model,
+)
 from support.structured import as_large, warmed
 
 from problems.catalog.entries import builtin_names
@@ -20,9 +28,10 @@ pytestmark = pytest.mark.xdist_group("structured")
 class Plain:
     """The plain density, pulled back through the sampler's map with the map's numerical Jacobian."""
 
-    def __init__(self, chain):
+    def __init__(self, model):
+        chain = warmed(model)
         self.chain, self.moving = chain, np.flatnonzero(chain.prepared.moving)
-        self.posterior = Posterior(chain.prepared.plan.model, "none", orthogonalise=False)
+        self.posterior = Posterior(model, "none", orthogonalise=False)
         self.density = jax.jit(jax.value_and_grad(log_density(self.posterior)))
         self.start = chain.state.position[self.moving]
 
@@ -60,7 +69,7 @@ class Plain:
 
 
 def check(model):
-    plain, rng = Plain(warmed(model)), np.random.default_rng(8)
+    plain, rng = Plain(model), np.random.default_rng(8)
     points = plain.start + 0.3 * rng.standard_normal((3, len(plain.start)))
     gaps = [plain.evaluate(x)[0] - plain.plain(x)[0] - plain.log_volume(x) for x in points]
     assert np.ptp(gaps) < 1e-5
@@ -98,6 +107,15 @@ def test_every_family_with_a_dispersion_and_every_further_prior(case, large, mon
     if large:
         as_large(monkeypatch)
     check(further_model(case))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("case", WIDER_CASES)
+def test_the_other_links_and_terms(case, large, monkeypatch):
+    if large:
+        as_large(monkeypatch)
+    check(wider_model(case))
 
 
 @pytest.mark.parametrize("prior", ["inverse_wishart", "uniform_100"])

@@ -1,6 +1,7 @@
 """The compiled likelihoods of the families with a dispersion, against decimal arithmetic of 60 digits."""
 
 import math
+from dataclasses import replace
 from decimal import Decimal, localcontext
 from fractions import Fraction
 
@@ -123,3 +124,16 @@ def test_a_form_without_a_case_is_not_taken_for_another():
     likelihood = Likelihood("gamma", 4.0, 2.0)
     object.__setattr__(likelihood.prepared, "tiles", likelihood.prepared.tiles._replace(form=99))
     assert np.isnan(likelihood.compiled(1.0, 2.0)).all()
+
+
+@pytest.mark.parametrize("link", ["probit", "cloglog"])
+@pytest.mark.parametrize("eta", [-40.0, -9.0, -0.7, -0.69, 0.0, 1e-3, 2.0, 4.5, 9.0, 40.0])
+@pytest.mark.parametrize("successes", [0, 2, 5])
+def test_the_other_links_keep_their_digits_far_in_both_tails(link, eta, successes):
+    table = Table.from_columns({"y": [2, 3], "n": [5, 5]})
+    model = model_of("y | trials(n) ~ 1", f"binomial({link})", table=table).take_rows(slice(1))
+    likelihood = Likelihood("gamma", 4.0, 2.0)
+    likelihood.prepared = prepare(replace(model, y=np.array([float(successes)])))
+    value, slope = (f(successes, 5.0, np.float64(eta)) for f in (model.family.log_kernel, model.family.score))
+    assert likelihood.compiled(eta, 1.0)[:2] == pytest.approx((value, slope), rel=1e-12, abs=1e-12)
+    assert likelihood.compiled(eta, 1.0, ROUGH_GRADIENT)[1] == pytest.approx(slope, rel=2e-5, abs=2e-5)

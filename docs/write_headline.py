@@ -1,4 +1,6 @@
-"""Publish a report's headline, and write it into the README: the last step of `make headline` and `make publish`.
+"""Publish a report's headline, and write it into the README and the study `leaders`.
+
+It is the last step of `make headline` and `make publish`.
 
 Usage: python docs/write_headline.py REPORT_FOLDER
 """
@@ -9,11 +11,14 @@ import shutil
 import sys
 from pathlib import Path
 
+import yaml
+
 from reports.analysis.estimates import figures
 
 ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
 FOLDER = ROOT / "reports/published/headline"
+LEADERS = ROOT / "conf/study/leaders.yaml"
 PUBLISHED = FOLDER / "headline.csv"
 PARTS = ("tables/headline.csv", "tables/headline.md", "tables/hardware.md", "figures/headline.png")
 
@@ -43,10 +48,14 @@ def line(row: dict[str, str]) -> str:
     return f"| {' | '.join(cells)} |\n"
 
 
+def real_rows(published: Path) -> list[dict[str, str]]:
+    with published.open(encoding="utf-8", newline="") as file:
+        return [row for row in csv.DictReader(file) if "simulated" not in row["Problem"]]
+
+
 def headline(published: Path = PUBLISHED) -> str:
     """The table of the real problems, with the narrowest lead first and their geometric mean last."""
-    with published.open(encoding="utf-8", newline="") as file:
-        rows = [row for row in csv.DictReader(file) if "simulated" not in row["Problem"]]
+    rows = real_rows(published)
     problems = sorted((row for row in rows if row["Outcome"]), key=lambda row: float(row["Ratio"] or 0))
     means = [
         f"| {row['Problem']} | **{shown(row['Ratio'])}** | {shown(row['Ratio in bulk ESS'])} | | |\n"
@@ -54,6 +63,38 @@ def headline(published: Path = PUBLISHED) -> str:
         if not row["Outcome"]
     ]
     return "".join(["\n", HEADINGS, *map(line, problems), *means, "\n"])
+
+
+def settings_in(group: str, label: str) -> dict[str, object]:
+    """A label such as `converge chains=2` as the lines of a study."""
+    name, *changes = label.split()
+    pairs = (change.split("=", 1) for change in changes)
+    return {group: name} | {f"{group}.{key}": yaml.safe_load(value) for key, value in pairs}
+
+
+def leaders(published: Path = PUBLISHED) -> str:
+    """The study that `glmmbench challenge` reads: `structured`, and then each problem's best rival as it was run."""
+    rows = [row for row in real_rows(published) if row["Outcome"]]
+    ours = settings_in("budget", rows[0]["Budget"].split("; ")[0])
+    grids = [{"problem": [row["Problem"] for row in rows], "sampler": "structured"}]
+    for row in rows:
+        label, *parametrisation = row["Best rival"].split(", ")
+        grid = {"problem": row["Problem"]} | settings_in("sampler", label)
+        for words in parametrisation:
+            if words == "not orthogonalised":
+                grid["orthogonalise"] = False
+            else:
+                grid["centering"] = words.replace("no centering", "none")
+        theirs = settings_in("budget", row["Budget"].split("; ")[-1])
+        grids.append(grid | {key: value for key, value in theirs.items() if ours.get(key) != value})
+    study = {
+        "name": "leaders",
+        "description": "structured and its best published rival on each real problem, whom a challenger meets",
+        "shared": {"seed": [1, 2, 3], **ours, "keep_draws": False},
+        "grids": grids,
+    }
+    text = yaml.safe_dump(study, sort_keys=False, default_flow_style=None, width=110)
+    return f"# Written by `make publish`, from the published headline.\n{text}"
 
 
 def with_headline(readme: str, table: str) -> str:
@@ -76,4 +117,5 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         raise SystemExit(__doc__)
     copy_parts(Path(sys.argv[1]))
+    LEADERS.write_text(leaders(), encoding="utf-8")
     README.write_text(with_headline(README.read_text(encoding="utf-8"), headline()), encoding="utf-8")

@@ -92,6 +92,16 @@ class Clock:
             self.seconds[phase] += seconds
             self.reported += seconds if phase != "setup" else 0.0
 
+    def add_process(self, setup: float, warmup: float, sampling: float, processor_share: float) -> None:
+        """Count the whole life of a child process that ran outside any phase.
+
+        It had `processor_share` seconds of the processor for each that is counted.
+        """
+        with self._lock:
+            for phase, seconds in zip(PHASES, (setup, warmup, sampling), strict=True):
+                self.seconds[phase] += seconds
+            self.setup_processor += setup * processor_share
+
     def setup_so_far(self) -> float:
         """With the setup that is under way. It takes no lock, so that a signal's handler may ask."""
         now, running = self._now(), list(self._running.values())

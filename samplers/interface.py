@@ -123,6 +123,10 @@ class Estimate:
     notes: tuple[str, ...] = ()
 
 
+class BadOutput(Exception):
+    """What a sampler gave cannot be scored. The message is the run's reason."""
+
+
 def _ignore_progress(share: float) -> None:
     """The progress report of a job that no one watches."""
 
@@ -267,8 +271,8 @@ def default_centering(sampler: Sampler, model: Model) -> str | None:
     return next((name for name in handled if not why_no_centering(model, name)), next(iter(handled), None))
 
 
-def why_skipped(sampler: Sampler, model: Model, centering: str | None) -> str | None:
-    """The reason that a sampler cannot run on a model in a centering, or None if it can."""
+def why_inexpressible(sampler: Sampler, model: Model) -> str | None:
+    """The piece of the model that a sampler does not declare, or None."""
     if model.family.name not in getattr(sampler, "families", BASIC_FAMILIES):
         return f"the sampler has no form for the {model.family.name} family"
     if model.family.link.name not in getattr(sampler, "links", BASIC_LINKS):
@@ -278,6 +282,13 @@ def why_skipped(sampler: Sampler, model: Model, centering: str | None) -> str | 
             return f"the sampler has no form for {term.kind} terms, such as {term.name}"
     if unknown := model.prior_names - set(getattr(sampler, "priors", BASIC_PRIORS)):
         return f"the sampler has no form for the {min(unknown)} prior"
+    return None
+
+
+def why_skipped(sampler: Sampler, model: Model, centering: str | None) -> str | None:
+    """The reason that a sampler cannot run on a model in a centering, or None if it can."""
+    if reason := why_inexpressible(sampler, model):
+        return reason
     if centering is not None and (handled := centerings_of(sampler)):
         if centering not in handled:
             return f"the sampler does not handle centering={centering}"

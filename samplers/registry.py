@@ -1,13 +1,13 @@
-"""Finding a sampler: built in, registered by an installed package, or in a user's own file."""
+"""Finding a sampler: built in, registered by an installed package, or in a user's Python or YAML file."""
 
 import dataclasses
 import importlib
 import inspect
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import metadata, resources
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from problems.errors import InputError
+from problems.settings_file import YAML_SUFFIXES
 from samplers.sources import files_used, hash_files
 from samplers.user_files import load_file, source_of
 
@@ -33,8 +34,9 @@ class Adapter:
 
     name: str
     address: str  # finds it again in another process: its name, or its file's absolute path
-    factory: type
-    configured: Mapping[str, Any]  # options whose defaults come from conf/sampler
+    factory: Callable[..., "Sampler"]  # takes the options
+    configured: Mapping[str, Any]  # options whose defaults come from a YAML file
+    hash_code: Callable[[], str]
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
@@ -45,11 +47,7 @@ class Adapter:
     @cached_property
     def source(self) -> str:
         """A hash of its own code and of the shared sampler code that it uses."""
-        file, module = Path(inspect.getfile(self.factory)), self.factory.__module__
-        if self.address.endswith(".py"):
-            return source_of(file)
-        root = file.parents[module.count(".") + (file.name == "__init__.py")]
-        return hash_files({file, *files_used(module, root)})
+        return self.hash_code()
 
     def options(self, **changes: Any) -> dict[str, Any]:
         """The changes, checked, in the types of their defaults."""
@@ -69,7 +67,7 @@ class Adapter:
 
 
 def load_sampler(name_or_path: str | os.PathLike[str], /, **options: Any) -> "Sampler":
-    """The sampler of that name, or in that Python file, with the given options."""
+    """The sampler of that name, or in that file, with the given options."""
     return find_adapter(name_or_path).build(**options)
 
 
@@ -79,9 +77,11 @@ def sampler_names() -> list[str]:
 
 def find_adapter(name_or_path: str | os.PathLike[str]) -> Adapter:
     text = os.fspath(name_or_path)
-    if not text.endswith(".py"):
+    if not text.endswith((".py", *YAML_SUFFIXES)):
         return _named(text)
     file = Path(text).expanduser().resolve()
+    if text.endswith(YAML_SUFFIXES):
+        return _of_program(file)
     try:
         return _in_file(file, load_file(file))
     except OSError as error:
@@ -100,22 +100,46 @@ def _named(name: str) -> Adapter:
         settings = yaml.safe_load(_builtin()[name].read_text(encoding="utf-8"))
         module, _, attribute = settings["adapter"].partition(":")
         options = {key: value for key, value in settings.items() if key not in _NOT_OPTIONS}
-        return Adapter(name, name, getattr(importlib.import_module(module), attribute), options)
+        return _installed(name, getattr(importlib.import_module(module), attribute), options)
     for entry in metadata.entry_points(group=ENTRY_POINT_GROUP, name=name):
         try:
             found = entry.load()
         except Exception as error:
             raise InputError(f"The sampler {name} ({entry.value}) did not load: {error!r}") from error
-        return Adapter(name, name, found if inspect.isclass(found) else _only_class(found, entry.value), {})
+        return _installed(name, found if inspect.isclass(found) else _only_class(found, entry.value), {})
     raise InputError(
-        f"Unknown sampler {name!r}. Choose from: {', '.join(sampler_names())}, or the path of a .py file."
+        f"Unknown sampler {name!r}. Choose from: {', '.join(sampler_names())}, or the path of a .py file, "
+        "or of a .yaml file that names a program."
     )
+
+
+def _installed(name: str, factory: type, options: Mapping[str, Any]) -> Adapter:
+    def hash_code() -> str:
+        file, module = Path(inspect.getfile(factory)), factory.__module__
+        root = file.parents[module.count(".") + (file.name == "__init__.py")]
+        return hash_files({file, *files_used(module, root)})
+
+    return Adapter(name, name, factory, options, hash_code)
 
 
 @cache
 def _in_file(file: Path, module: ModuleType) -> Adapter:
-    name = file.name if file.stem in sampler_names() else file.stem
-    return Adapter(name, str(file), _only_class(module, str(file)), {})
+    factory = _only_class(module, str(file))
+    return Adapter(_name_of(file, file.stem), str(file), factory, {}, partial(source_of, file))
+
+
+def _of_program(file: Path) -> Adapter:
+    from samplers.programs.description import describe
+
+    name, program, files = describe(file)
+    return Adapter(
+        _name_of(file, name), str(file), program.with_options, program.options, partial(hash_files, files)
+    )
+
+
+def _name_of(file: Path, wanted: str) -> str:
+    """A user's sampler never takes the name of another."""
+    return file.name if wanted in sampler_names() else wanted
 
 
 def _only_class(module: ModuleType, where: str) -> type:

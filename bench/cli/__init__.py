@@ -13,11 +13,13 @@ from problems.errors import InputError, InputWarning
 # Each module has `add_arguments(parser)` and `main(arguments) -> exit status`, and is imported only if called.
 COMMANDS = {
     "run": ("bench.cli.run", "run one configuration, a sweep or a study"),
+    "challenge": ("bench.cli.challenge", "set your sampler against the published leaders"),
     "search": ("bench.cli.search", "find each rival's best settings, and write the comparison as a study"),
     "reference": ("bench.cli.reference", "make the reference posterior that runs of a model are held to"),
     "report": ("bench.cli.report", "write the report of stored results"),
     "fit": ("bench.cli.fit", "fit a formula to your own data"),
     "check": ("bench.cli.check", "test a sampler against exact and reference posteriors"),
+    "export": ("bench.cli.export", "write a problem as plain tables, and as Stan and BUGS programs"),
     "list": ("bench.cli.listing", "list the problems, samplers, priors, centerings, budgets and studies"),
 }
 

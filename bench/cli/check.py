@@ -26,13 +26,20 @@ _COLOURS = {"pass": "green", "fail": "bold red", "unclear": "yellow", "skip": "d
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = _EXAMPLES
     add = parser.add_argument
-    add("sampler", metavar="SAMPLER", help="a sampler's name, or the path of an adapter file")
+    add("sampler", metavar="SAMPLER", help="a sampler's name, its Python file, or a program's YAML file")
     add("options", nargs="*", metavar="OPTION=VALUE", help="the sampler's options")
     add("--calibrate", action="store_true", help="add simulation-based calibration, with rank plots")
     add("--replicates", type=int, default=200, metavar="N", help="data sets to calibrate on (default: 200)")
     add("--all-references", action="store_true", help="compare on every real data set, not only two")
     add("--only", action="append", metavar="TEXT", help="only checks whose names hold this; may be repeated")
     add("--seconds", type=float, default=120.0, help="sampling time for lengthening a check (default: 120)")
+    add(
+        "--thin",
+        type=int,
+        default=1,
+        metavar="N",
+        help="begin with runs N times as long, to compile less often",
+    )
     add("--seed", type=int, default=1, metavar="N")
     add(
         "--results",
@@ -55,9 +62,8 @@ def main(arguments: argparse.Namespace) -> int:
     status, total = out.status(""), arguments.replicates
     calibration = Calibration(total, lambda done: status.update(f"calibration: {done} of {total} replicates"))
     problems = reference_problems() if arguments.all_references else USUAL_REFERENCES
-    suite = Suite(
-        sampler, arguments.seed, arguments.seconds, problems, calibration if arguments.calibrate else None
-    )
+    calibrating = calibration if arguments.calibrate else None
+    suite = Suite(sampler, arguments.seed, arguments.seconds, problems, calibrating, arguments.thin)
     checks, folder = suite.checks(), arguments.results / "calibration"
     names = _chosen(list(checks), arguments.only)
     if "calibration" in names:
@@ -71,6 +77,9 @@ def main(arguments: argparse.Namespace) -> int:
             counts[verdict.status] += 1
             label = (f"{verdict.status:<8}", _COLOURS[verdict.status])
             out.print(Text.assemble(label, f"{name:<{max(map(len, names))}}  {verdict.detail}"))
+            if verdict.hung:
+                out.print(f"The other {len(names) - number} checks were not made.")
+                break
     if calibration.ranks:
         from reports.render.calibration import write_rank_plots
 
@@ -88,6 +97,8 @@ def _validate(arguments: argparse.Namespace) -> None:
         raise InputError(f"--seconds must be a positive number, not {arguments.seconds:g}.")
     if not 0 <= arguments.seed < 2**30:
         raise InputError(f"--seed must be from 0 to {2**30 - 1}, not {arguments.seed}.")
+    if arguments.thin < 1:
+        raise InputError(f"--thin must be at least 1, not {arguments.thin}.")
     if arguments.replicates < FEWEST_REPLICATES:
         raise InputError(f"--replicates must be at least {FEWEST_REPLICATES}, or the ranks can show nothing.")
 

@@ -16,13 +16,17 @@ _EXAMPLES = """examples:
 
 Give the problem and the prior as for `glmmbench run`. Runs and reports in that results folder then use it."""
 
+SECONDS = 600.0
+
 _ABOUT_RUNS = ("sampler", "centering", "orthogonalise", "budget", "seed", "keep_draws")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = _EXAMPLES
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="the problem, prior and results")
-    parser.add_argument("--seconds", type=float, default=600, help="the sampling allowed to each run (600)")
+    parser.add_argument(
+        "--seconds", type=float, default=SECONDS, help="the sampling allowed to each run (600)"
+    )
     parser.add_argument("--force", action="store_true", help="make it again, though it is there")
     parser.add_argument("-cd", "--config-dir", type=Path, action="append", default=[], metavar="DIR")
 
@@ -41,22 +45,17 @@ def main(arguments: argparse.Namespace) -> int:
     with composing(request):
         sweep = resolve(request)
     by_model = {task.run.problem["fingerprint"]: task for task in sweep.tasks}
-    made = [_make(task, sweep.results, arguments.seconds, arguments.force) for task in by_model.values()]
+    made = [make_for(task, sweep.results, arguments.seconds, arguments.force) for task in by_model.values()]
     return 0 if all(made) else 1
 
 
-def _make(task: "Task", results: Path, seconds: float, force: bool) -> bool:
+def make_for(task: "Task", results: Path, seconds: float, force: bool) -> bool:
     """Whether the task's model now has a confirmed reference in the results folder."""
     from bench.conformance.reference_runs import NoReference, confirmed_in, store_reference
     from bench.sweep.command import stderr, stdout
-    from problems.building.build import build_model
-    from problems.catalog.entries import load_priors, load_problem
     from problems.references import reference_file
 
-    run, out = task.run, stdout()
-    model = build_model(
-        load_problem(run.config["problem"], Path(task.folder)), load_priors(run.config["prior"])
-    )
+    run, model, out = task.run, task.model(), stdout()
     labels = {"problem": run.labels["problem"], "prior": run.labels["prior"]}
     title, file = ", ".join(labels.values()), reference_file(results, model.fingerprint)
     if not force and confirmed_in(results, model):

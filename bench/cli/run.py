@@ -72,7 +72,7 @@ def _sweep(arguments: argparse.Namespace, warden: "Warden") -> int:
     request = _request(arguments)
 
     from bench.sweep.application import carry_out
-    from bench.sweep.command import Command, stderr, stdout
+    from bench.sweep.command import Command, stdout
 
     command = Command(
         request=request,
@@ -86,32 +86,48 @@ def _sweep(arguments: argparse.Namespace, warden: "Warden") -> int:
     if command.outcome is None:
         return 0
     steps, store, is_sweep = command.outcome
-    return _conclude(steps, store, stdout(), stderr(), is_sweep)
+    return _conclude(steps, store, stdout(), is_sweep)
 
 
-def _conclude(steps: list["Step"], store: "Store", out: Console, err: Console, is_sweep: bool) -> int:
+def _conclude(steps: list["Step"], store: "Store", out: Console, is_sweep: bool) -> int:
+    from bench.sweep.command import stderr
+
+    records = stored_records(steps, store)
+    if records and is_sweep:
+        from reports.render.console import print_ranking
+        from reports.render.page import write_report
+
+        print_ranking([store.root], {"run": [record["id"] for record in records]})
+        with stderr().status("Writing the report"):
+            page = write_report([store.root])
+        out.print(f"Report: {page}")
+    elif records:
+        _show_run(steps[0].task.run.title, records[0], out)
+        out.print(f"Stored in {store.folder(records[0]['id'])}")
+    return 0 if report_failures(steps, records, store) else 1
+
+
+def stored_records(steps: list["Step"], store: "Store") -> list["Record"]:
     from bench.isolation.supervisor import is_done
-    from bench.record.format import FAILURES
-    from bench.storage.store import RERUN_LOG, DamagedRecord
-    from bench.sweep.application import RESUME
+    from bench.storage.store import DamagedRecord
 
     records = []
     for action, task, *_ in steps:
         with suppress(DamagedRecord):
             if (action != "run" or is_done(task, store)) and (record := store.read(task.run.id)):
                 records.append(record)
-    if records and is_sweep:
-        from reports.render.console import print_ranking
-        from reports.render.page import write_report
+    return records
 
-        print_ranking([store.root], [record["id"] for record in records])
-        with err.status("Writing the report"):
-            page = write_report([store.root])
-        out.print(f"Report: {page}")
-    elif records:
-        _show_run(steps[0].task.run.title, records[0], out)
-        out.print(f"Stored in {store.folder(records[0]['id'])}")
 
+def report_failures(steps: list["Step"], records: list["Record"], store: "Store") -> bool:
+    """Say which runs failed or were not made. Returns whether there are none."""
+    from bench.isolation.supervisor import is_done
+    from bench.record.format import FAILURES
+    from bench.storage.store import RERUN_LOG
+    from bench.sweep.application import RESUME
+    from bench.sweep.command import stderr
+
+    err = stderr()
     failures = [record for record in records if record["status"] in FAILURES]
     if failures:
         log = store.folder(failures[0]["id"]) / "log.txt"
@@ -127,7 +143,7 @@ def _conclude(steps: list["Step"], store: "Store", out: Console, err: Console, i
         )
     if missing := len(steps) - len(records):
         err.print(f"{missing} runs were not made, as their data or sampler changed meanwhile. {RESUME}")
-    return 1 if failures or kept or missing else 0
+    return not (failures or kept or missing)
 
 
 def _show_run(title: str, record: "Record", out: Console) -> None:

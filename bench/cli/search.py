@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bench.config.settings import FOLDER, YAML_SUFFIXES, searching
+from bench.config.settings import FOLDER, searching
 from problems.errors import InputError
+from problems.settings_file import YAML_SUFFIXES
 
 if TYPE_CHECKING:
     from bench.isolation.warden import Warden

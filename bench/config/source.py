@@ -18,16 +18,9 @@ from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import OmegaConf
 from omegaconf.errors import GrammarParseError
 
-from bench.config.settings import (
-    CONFIG_FOLDERS,
-    FOLDER,
-    YAML_SUFFIXES,
-    find_entry,
-    names_in,
-    read_yaml,
-    users_entries,
-)
+from bench.config.settings import CONFIG_FOLDERS, FOLDER, find_entry, names_in, users_entries
 from problems.errors import InputError
+from problems.settings_file import YAML_SUFFIXES, read_yaml
 
 FILE_GROUPS = ("problem", "prior", "sampler", "budget", "study")  # a choice may be the path of a file
 FILE_SUFFIXES = (*YAML_SUFFIXES, ".py")
@@ -80,15 +73,20 @@ def _sampler_settings(name_or_path: str) -> dict[str, Any]:
     """`adapter` is what finds the sampler again: its name, or its file. A built-in one is not imported."""
     if name_or_path in users_entries("sampler") or name_or_path.endswith(YAML_SUFFIXES):
         settings, folder = find_entry("sampler", name_or_path)
+        if "command" in settings and "adapter" not in settings:
+            return _adapter_settings(str(users_entries("sampler").get(name_or_path, name_or_path)))
         address = str(settings.get("adapter", ""))
-        if address.endswith(".py") and not address.startswith("${"):
+        if address.endswith(FILE_SUFFIXES) and not address.startswith("${"):
             settings["adapter"] = str(Path(escaped(str(folder))) / Path(address).expanduser())
         elif ":" in address and not address.startswith("${"):  # a copy of a built-in sampler's file
             settings["adapter"] = settings["name"]
         return settings
     if name_or_path in names_in("sampler"):
         return find_entry("sampler", name_or_path).settings | {"adapter": name_or_path}
+    return _adapter_settings(name_or_path)
 
+
+def _adapter_settings(name_or_path: str) -> dict[str, Any]:
     from samplers.registry import find_adapter
 
     adapter = find_adapter(name_or_path)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -41,9 +42,12 @@ def exact_posterior(case: Case) -> Known:
     return {name: nodes.summary(values) for name, values in quantities(case.model, nodes.parameters).items()}
 
 
-def check_agreement(trial: Trial, known: Known, least_ess: int, seed: int, seconds: float) -> Verdict:
+def check_agreement(
+    trial: Trial, known: Known, least_ess: int, seed: int, seconds: float, thin: int = 1
+) -> Verdict:
     """Lengthens the run until every known quantity has `least_ess` of each kind, then compares as the gate does."""
-    for result in trial.attempts(_FIRST_BUDGET, seed, seconds):
+    first = replace(_FIRST_BUDGET, warmup=thin * _FIRST_BUDGET.warmup, thin=thin)
+    for result in trial.attempts(first, seed, seconds):
         if isinstance(result, Estimate):
             return _judge_estimate(trial.model, result, known)
         values = {name: x for name, x in quantities(trial.model, result.parameters).items() if name in known}

@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from bench.running.runs import Run
+from problems.building.build import build_model
+from problems.catalog.entries import load_priors, load_problem
+from problems.model import Model
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,10 @@ class Task:
         """The cores that it needs: one, unless the sampler has a `threads` option."""
         threads = self.run.config["sampler"].get("threads")
         return threads if isinstance(threads, int) and threads > 1 else 1
+
+    def model(self) -> Model:
+        problem = load_problem(self.run.config["problem"], Path(self.folder))
+        return build_model(problem, load_priors(self.run.config["prior"]))
 
 
 def write_tasks(file: Path, tasks: list[Task]) -> None:

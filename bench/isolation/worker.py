@@ -14,8 +14,6 @@ from bench.running.execute import Progress, attempts
 from bench.running.time_limit import TimeLimit
 from bench.storage.store import write_run
 from bench.storage.writing import is_lack_of_room
-from problems.building.build import build_model
-from problems.catalog.entries import load_priors, load_problem
 from samplers.registry import find_adapter
 
 _REPORT_EVERY = 0.5  # seconds
@@ -46,10 +44,9 @@ def _work(task: Task, staging: Path) -> int:
     began, run = time.monotonic(), task.run
     adapter = find_adapter(task.adapter)
     with warning_once() as warned:
-        problem = load_problem(run.config["problem"], Path(task.folder))
-        model = build_model(problem, load_priors(run.config["prior"]))
+        model = task.model()
     # Simulated data may differ between a cluster's machines in their last bits.
-    same_data = problem.truth or model.fingerprint == run.problem["fingerprint"]
+    same_data = run.problem["truth"] or model.fingerprint == run.problem["fingerprint"]
     if adapter.source != run.source or not same_data:
         return INPUT_CHANGED
     sampler = adapter.build(**task.options)

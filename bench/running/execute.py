@@ -16,10 +16,9 @@ from bench.running.runs import Run
 from bench.running.time_limit import CUT_SHORT, OutOfTime, TimeLimit
 from bench.running.timing import timing_of
 from bench.scoring.assess import Assessment, assess
-from bench.scoring.output import BadOutput
 from problems.model import Model
 from samplers.clock import finish_started_work, processor_seconds
-from samplers.interface import Budget, Draws, Estimate, Job, Sampler, why_skipped
+from samplers.interface import BadOutput, Budget, Draws, Estimate, Job, Sampler, why_skipped
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -68,7 +67,7 @@ def attempts(
 ) -> Iterator[Outcome]:
     """The run's outcome so far, after each attempt: one, unless the budget lengthens.
 
-    An exception in the sampler propagates. The time limit is by default the run's own.
+    An exception in the sampler propagates, unless it is `BadOutput`. The time limit is by default the run's own.
     `prepared` seconds of setup came before.
     """
     limit = limit or TimeLimit(run.timeout)
@@ -83,6 +82,11 @@ def attempts(
             outcome = _attempt(run, job, sampler, number, limit)
         except OutOfTime as stop:
             yield _cut_short(run, model, outcome, stop.share)
+            return
+        except BadOutput as fault:
+            record = new_record(run, "failed", str(fault))
+            record["attempt"]["number"] = number
+            yield Outcome(record, model)
             return
         record, seconds = outcome.record, outcome.record["seconds"]
         own_setup = seconds["setup"] or 0.0
@@ -120,12 +124,18 @@ def _job(
         limit.check(share, job.clock.setup_so_far())
         progress(number, share)
 
-    job = Job(model, budget, (run.seed + number - 1) % 2**31, folder=folder, start_seed=run.start_seed)
-    return replace(
-        job,
-        centering=run.config["centering"] or job.centering,
+    job = replace(job_of(run, model, budget, number), folder=folder, progress=report)
+    return job
+
+
+def job_of(run: Run, model: Model, budget: Budget, attempt: int = 1) -> Job:
+    return Job(
+        model,
+        budget,
+        seed=(run.seed + attempt - 1) % 2**31,
+        centering=run.config["centering"] or Job.centering,
         orthogonalise=run.config["orthogonalise"] is not False,
-        progress=report,
+        start_seed=run.start_seed,
     )
 
 

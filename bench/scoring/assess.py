@@ -10,12 +10,12 @@ from bench.record.agreement import Quantities, comparison
 from bench.record.format import QUANTILES, STATISTICS, Comparison, Score, Status, Summary, blank
 from bench.scoring.gate import effects_shortfall, judge
 from bench.scoring.metrics import slowest, summarise, worst_ess
-from bench.scoring.output import BadOutput, check_chains_differ, check_draws, check_parameters
+from bench.scoring.output import check_chains_differ, check_draws, check_parameters
 from problems.model import Model
 from problems.predict.headline import headline, reported_dispersion
 from problems.predict.watched import watched_effects
 from problems.references import Reference, find_reference
-from samplers.interface import Budget, Draws, Estimate
+from samplers.interface import BadOutput, Budget, Draws, Estimate
 
 _NORMAL_975 = 1.959963984540054
 

@@ -10,7 +10,7 @@ from bench.record.diagnostics import normal_scores
 from bench.record.format import Summary
 from problems.arrays import AnyArray, Floats
 from problems.model import Model, Parameters, Term
-from samplers.interface import FEWEST_STORED_DRAWS, Budget, Draws
+from samplers.interface import FEWEST_STORED_DRAWS, BadOutput, Budget, Draws
 
 _LOOSEST_CONSTRAINT = (
     0.02  # a part's mean effect over the effects' size; the usual soft constraint is tighter
@@ -18,10 +18,6 @@ _LOOSEST_CONSTRAINT = (
 _ROUNDING = 1e-4  # of draws that passed through a text file
 _COPIED_CORRELATION = 0.5
 _COPIED_ERRORS = 8.0  # on Fisher's scale, which independent chains do not reach however many pairs there are
-
-
-class BadOutput(Exception):
-    """What the sampler returned cannot be scored."""
 
 
 def check_draws(model: Model, draws: Draws, budget: Budget) -> None:

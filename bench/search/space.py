@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bench.config.settings import as_text, find_entry, read_yaml
+from bench.config.settings import as_text, find_entry
 from bench.config.source import as_config, escaped
 from bench.sweep.overrides import ANY_VALUE, PATHS, Axis, Grid, Request
 from bench.sweep.studies import study_axis
 from problems.errors import InputError, did_you_mean
+from problems.settings_file import read_yaml
 from samplers.interface import Budget, centerings_of
 from samplers.registry import find_adapter
 

@@ -11,10 +11,11 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from bench.config.settings import YAML_SUFFIXES, find_entry, searching, users_entries
+from bench.config.settings import find_entry, searching, users_entries
 from bench.config.source import FILE_GROUPS, entry_settings, from_choice
 from bench.sweep.overrides import GROUPS, Request, as_override
 from problems.errors import InputError
+from problems.settings_file import YAML_SUFFIXES
 
 CHOSEN = (*GROUPS, "centering")  # the groups from which every run has an entry
 

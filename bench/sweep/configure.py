@@ -13,12 +13,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bench.config.settings import YAML_SUFFIXES, budget_settings, flatten, label
+from bench.config.settings import budget_settings, flatten, label
 from bench.config.source import as_config
 from bench.sweep.compose import CHOSEN, Composer, Usual
 from bench.sweep.interpolation import Interpolator
 from bench.sweep.overrides import ANY_VALUE, GROUPS, KEYS, OPEN, OPTIONAL, PATHS, Grid, as_override, check_key
 from problems.errors import InputError, InputWarning, did_you_mean
+from problems.settings_file import YAML_SUFFIXES
 from samplers.registry import Adapter, find_adapter
 
 _NOT_OPTIONS = ("name", "adapter", "description", "cannot")
@@ -102,7 +103,10 @@ class Configurer:
         """Gives the sampler all of its adapter's options, and no others."""
         given = written["sampler"]
         if "adapter" not in given:
-            raise InputError(f"The sampler {given['name']} needs `adapter`: a sampler's name, or a .py file.")
+            raise InputError(
+                f"The sampler {given['name']} needs `command`, the program to run, or `adapter`: a sampler's "
+                "name or file."
+            )
         adapter = self._adapter(self._interpolator.resolve({"adapter": str(given["adapter"])})["adapter"])
         self._from_files |= {f"sampler.{key}" for key in given if key not in _NOT_OPTIONS}
         self._applied |= {f"sampler.{key}" for key in given if key in adapter.defaults}

@@ -54,6 +54,7 @@ class Request:
     hydra: list[str]  # the overrides of Hydra's own settings
     folders: tuple[Path, ...] = ()  # of the user's entries
     config_name: str = "config"
+    grids: tuple[Grid, ...] = ()  # in place of a study's; `settings` apply to each
 
 
 def read_request(words: Sequence[str], folders: Sequence[Path] = (), config_name: str = "config") -> Request:

@@ -54,8 +54,9 @@ def resolve(request: Request, master: DictConfig | None = None, check_settings: 
     for choice in _product(request.groups):
         context = [as_override(key, value, request.groups[key].prefix) for key, value in choice.items()]
         studies = _studies(request, composer, context)
-        is_study = is_study or bool(studies)
-        for grid in study_grids(studies, {k: v for k, v in request.settings.items() if k != "study"}):
+        is_study = is_study or bool(studies or request.grids)
+        typed = {key: axis for key, axis in request.settings.items() if key != "study"}
+        for grid in [grid | typed for grid in request.grids] or study_grids(studies, typed):
             grids.append(grid)
             for point in _product(grid):
                 configured = configurer.configure(context, point, grid)

@@ -1,10 +1,11 @@
-"""`structured` beside the best rival, and the two factors of its lead over NUTS."""
+"""A report's sampler beside the best rival, and the two factors of the lead of `structured` over NUTS."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from reports.analysis.contrasts import Contrast
-from reports.analysis.ranking import CHALLENGER, HYBRID, Contest, Entry, best_replicated
+from reports.analysis.focus import HYBRID, STRUCTURED
+from reports.analysis.ranking import Contest, Entry, best_replicated
 from reports.stored.records import Run, divide
 
 
@@ -44,11 +45,17 @@ class Duel(NamedTuple):
 
 
 def duel_in(contest: Contest) -> Duel | None:
-    """The rival gets its best configuration, and the challenger its default options."""
-    rival = contest.best_rival
-    if rival is None or (ours := _usual_entry(contest, CHALLENGER, rival)) is None:
+    """Each side gets its best configuration, except that `structured` as the focus keeps its default options."""
+    if (rival := contest.best_rival) is None:
         return None
-    return Duel(contest, ours, rival)
+    if contest.focus.is_ours:
+        ours = _usual_entry(contest, STRUCTURED, rival)
+    else:
+        tried = [
+            entry for entry in contest.entries if contest.focus.holds(entry.runs[0]) and not entry.skipped
+        ]
+        ours = next(iter(best_replicated(tried)), None)
+    return ours and Duel(contest, ours, rival)
 
 
 def _usual_entry(contest: Contest, sampler: str, rival: Entry) -> Entry | None:
@@ -94,7 +101,7 @@ def steps_of(contests: Sequence[Contest]) -> list[Steps]:
         counted = [entry for entry in contest.compared if entry.passed and entry.passed[0].gradients > 0]
         nuts_entries = best_replicated([entry for entry in counted if entry.sampler_name.startswith("nuts_")])
         plain = (entry for entry in nuts_entries if entry.sampler_name != HYBRID)
-        if (nuts := next(plain, None)) and (ours := _usual_entry(contest, CHALLENGER, nuts)) in counted:
+        if (nuts := next(plain, None)) and (ours := _usual_entry(contest, STRUCTURED, nuts)) in counted:
             hybrid = next((entry for entry in counted if entry.sampler_name == HYBRID), None)
             found.append(Steps(contest=contest, nuts=nuts, hybrid=hybrid, ours=ours))
     return found

@@ -12,11 +12,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from reports.analysis.estimates import Number, Ratio, geometric_mean, over_seeds, positive, ratio
+from reports.analysis.focus import OUR_FOCUS, Focus
 from reports.stored.records import MANY_REPLICATES, Problem, Run, group_by
 
-CHALLENGER = "structured"
-HYBRID = "nuts_structured"  # a library's NUTS on the challenger's change of variables
-OWN_SAMPLERS = (CHALLENGER, HYBRID)  # every other sampler is a rival
 DEFAULT_PRIOR = "ig_0.01"
 NOT_PASSED = "*"
 
@@ -70,7 +68,9 @@ class Entry:
 
     @cached_property
     def passed(self) -> list[Run]:
-        return [run for run in self.runs if run.ok]
+        """None, if any converged to a wrong posterior: the others then passed for want of precision."""
+        is_wrong = any(run.status == "wrong" for run in self.runs)
+        return [run for run in self.runs if run.ok and not is_wrong]
 
     @cached_property
     def usable(self) -> list[Run]:
@@ -193,6 +193,7 @@ class Contest:
     prior: str
     machine: str  # empty when all the runs share their hardware
     entries: list[Entry]
+    focus: Focus = OUR_FOCUS
 
     @property
     def title(self) -> str:
@@ -230,7 +231,7 @@ class Contest:
     @cached_property
     def best_rival(self) -> Entry | None:
         tried = best_replicated([e for e in self.entries if not e.skipped and not e.is_estimate])
-        return next((entry for entry in tried if entry.sampler_name not in OWN_SAMPLERS), None)
+        return next((entry for entry in tried if entry.sampler_name not in self.focus.no_rivals), None)
 
     @cached_property
     def compared(self) -> list[Entry]:
@@ -238,9 +239,9 @@ class Contest:
 
         A longer run spends less of its time in warm-up, so the fastest of several budgets would flatter us.
         """
-        if (rival := self.best_rival) is None:
+        if not self.focus.is_ours or (rival := self.best_rival) is None:
             return self.entries
-        ours = [entry for entry in self.entries if entry.sampler_name in OWN_SAMPLERS]
+        ours = [entry for entry in self.entries if entry.sampler_name in self.focus.no_rivals]
         kept = [max(same, key=lambda entry: entry.fitness_to_meet(rival)) for same in _across_budgets(ours)]
         return [entry for entry in self.entries if entry in kept or entry not in ours]
 
@@ -288,10 +289,10 @@ def without_replicates(runs: Sequence[Run]) -> list[Run]:
     return kept
 
 
-def contests_of(runs: Sequence[Run]) -> list[Contest]:
+def contests_of(runs: Sequence[Run], focus: Focus = OUR_FOCUS) -> list[Contest]:
     machines = machine_names(runs)
     groups = group_by(without_replicates(runs), lambda run: (run.problem, run.prior, machines[run.hardware]))
-    contests = [Contest(*key, entries_of(same)) for key, same in groups.items()]
+    contests = [Contest(*key, entries_of(same), focus) for key, same in groups.items()]
     return sorted(contests, key=lambda c: (c.machine, c.problem.order, c.prior != DEFAULT_PRIOR, c.prior))
 
 

@@ -1,4 +1,4 @@
-"""`structured` beside the best rival on each problem."""
+"""A report's sampler beside the best rival on each problem."""
 
 from collections.abc import Sequence
 
@@ -41,7 +41,7 @@ def against_the_best_rival(duels: Sequence[Duel]) -> Picture:
         return style.save(
             figure,
             "headline",
-            "Structured and the best rival",
+            f"{duels[0].contest.focus.label} and the best rival",
             "Bars are 95% intervals over seeds, and the ratio is on the right. A problem is shown only if both "
             "sides passed the gate.",
         )

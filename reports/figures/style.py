@@ -44,6 +44,8 @@ _SAMPLERS = {
     "slice": ("#cc6677", "<"),
     "jags": ("#aa4499", ">"),
     "polya_gamma": ("#cc3311", "*"),
+    "nimble": ("#009988", "H"),
+    "mcmcglmm": ("#33bbee", "X"),
     "pql": ("#000000", "X"),
     "laplace": ("#555555", "P"),
     "quadrature": ("#999999", "s"),

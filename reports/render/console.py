@@ -1,6 +1,6 @@
 """The ranking in the terminal."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from rich import box
@@ -19,18 +19,18 @@ from reports.analysis.ranking import (
 from reports.document.text import counted, printable
 from reports.stored.records import Run
 from reports.stored.results import load_runs
+from reports.stored.selection import Only
 
 _HEADINGS = ("Rank", "Sampler", "Worst ESS/s", "95% interval", "Bulk ESS/s", "Worst parameter", "Status")
 
 
-def print_ranking(folders: Sequence[Path], ids: Collection[str] | None = None) -> None:
-    """Print worst ESS per second, ranked within each problem, prior and machine; only the runs `ids`, if given.
+def print_ranking(folders: Sequence[Path], only: Only | None = None) -> None:
+    """Print worst ESS per second, ranked within each problem, prior and machine.
 
     Users' fits that compare no samplers get a line each instead.
     """
-    results = load_runs(folders)
-    wanted = None if ids is None else set(ids)
-    runs = [run for run in results.runs if wanted is None or run.id in wanted]
+    results = load_runs(folders, only)
+    runs = results.runs
     contests = contests_of(runs)
     ranked = is_a_benchmark(runs)
     console = Console(highlight=False)
@@ -38,7 +38,7 @@ def print_ranking(folders: Sequence[Path], ids: Collection[str] | None = None) -
         console.print(_table(contest))
     remarks = [] if ranked else [_fit_line(run) for run in runs]
     remarks += [f"Left out as damaged: {record}" for record in results.damaged]
-    if results.stale and ids is None:
+    if results.stale and not only:
         remarks.append(f"Stale runs left out: {len(results.stale)}. The report names them.")
     if replicates := len(runs) - sum(len(contest.runs) for contest in contests):
         remarks.append(f"Runs on further replicate data sets, not ranked: {replicates}.")

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from reports.analysis.focus import Focus
 from reports.analysis.ranking import contests_of, is_a_benchmark, main_contests
 from reports.analysis.sensitivity import sensitivities
 from reports.document.parts import Block, Paragraph, Picture, Section
@@ -33,7 +34,9 @@ def _only_fits(runs: Sequence[Run]) -> bool:
     )
 
 
-def title_of(results: Results) -> str:
+def title_of(results: Results, focus: Focus) -> str:
+    if not focus.is_ours and not _only_fits(results.runs):
+        return f"glmmbench: {focus.label} against other samplers"
     problems = {run.problem for run in results.runs}
     if len(problems) == 1:
         return f"glmmbench: {problems.pop().title}"
@@ -44,15 +47,15 @@ def title_of(results: Results) -> str:
     )
 
 
-def sections_of(results: Results) -> list[Section]:
+def sections_of(results: Results, focus: Focus) -> list[Section]:
     runs = results.runs
-    contests, studies, only_fits = contests_of(runs), sensitivities(runs), _only_fits(runs)
+    contests, studies, only_fits = contests_of(runs, focus), sensitivities(runs), _only_fits(runs)
     main = main_contests(contests)
     if not is_a_benchmark(runs):
         main = []
     comparisons = [
         ranking_section(contests, main),
-        lead_section(main),
+        lead_section(main) if focus.is_ours else None,
         accuracy_section(contests, main),
         centering_section(contests),
         priors_section(studies),

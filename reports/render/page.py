@@ -12,34 +12,42 @@ import jinja2
 from PIL import Image
 
 from problems.errors import InputError
+from reports.analysis.focus import Focus, focus_of
 from reports.analysis.ranking import REMARKS, is_a_benchmark
 from reports.document.parts import Picture, Section
 from reports.document.tables import Table
 from reports.document.text import counted, printable
 from reports.render.contents import sections_of, title_of
 from reports.stored.results import Results, load_runs
+from reports.stored.selection import Only
 
 _LINK = re.compile(r'<a href="((?:tables|figures)/[a-z0-9_]+\.[a-z]+)">')
 
 
-def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
-    """Write the report on some results folders, by default into the first one's `report/`. Returns the page."""
-    results = load_runs(folders)
+def write_report(
+    folders: Sequence[Path], out: Path | None = None, focus: str | None = None, only: Only | None = None
+) -> Path:
+    """Write the report on some results folders, by default into the first one's `report/`. Returns the page.
+
+    `focus` names the sampler that it is about, and `only` narrows it to some runs.
+    """
+    results = load_runs(folders, only)
     if not results.runs and not results.damaged:
         raise InputError(f"There are no finished runs in {', '.join(map(str, folders))}.")
+    subject = focus_of(results.runs, focus)
     out = Path(folders[0]) / "report" if out is None else Path(out)
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"The report cannot be written to {out}: {error.strerror}.") from error
-    sections = sections_of(results)
+    sections = sections_of(results, subject)
     files: dict[str, bytes] = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Table):
             files |= {f"tables/{name}": text.encode() for name, text in block.files().items()}
         elif isinstance(block, Picture):
             files |= {f"figures/{block.name}.png": block.png, f"figures/{block.name}.pdf": block.pdf}
-    files["index.html"] = _render(results, sections).encode()
+    files["index.html"] = _render(results, sections, subject).encode()
     try:
         _replace_report(out, files)
     except OSError as error:
@@ -47,7 +55,7 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
     return out / "index.html"
 
 
-def _render(results: Results, sections: Sequence[Section]) -> str:
+def _render(results: Results, sections: Sequence[Section], focus: Focus) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("reports.render"),
         autoescape=True,
@@ -59,7 +67,7 @@ def _render(results: Results, sections: Sequence[Section]) -> str:
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
     environment.filters["embedded"] = _embedded
     return environment.get_template("page.html").render(
-        title=title_of(results),
+        title=title_of(results, focus),
         summary=_summary(results),
         warnings=_warnings(results),
         sections=sections,

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from reports.analysis.estimates import Number, figures, geometric_mean
-from reports.analysis.ranking import NOT_PASSED, OWN_SAMPLERS, Contest, Entry
+from reports.analysis.ranking import NOT_PASSED, Contest, Entry
 from reports.document.tables import Cell, Row, Table
 from reports.document.text import counted, listed
 from reports.figures.style import in_order
@@ -25,7 +25,7 @@ def _commonest(entries: Sequence[Entry]) -> str:
 def _leaders(contest: Contest) -> list[Entry]:
     """The samplers that passed, fastest first. The project's own two are not set against each other."""
     first, *others = (entry for entry in contest.contenders if entry.passed)
-    apart = OWN_SAMPLERS if first.sampler_name in OWN_SAMPLERS else ()
+    apart = contest.focus.no_rivals if first.sampler_name in contest.focus.no_rivals else ()
     return [first, *(entry for entry in others if entry.sampler_name not in apart)]
 
 

@@ -1,8 +1,9 @@
-"""The findings: `structured` against the best rival, and which sampler to use."""
+"""The findings: a report's sampler against the best rival, and which sampler to use."""
 
 from collections.abc import Sequence
 
 from reports.analysis.estimates import Number, figures, geometric_mean
+from reports.analysis.focus import Focus
 from reports.analysis.lead import Duel, duel_in
 from reports.analysis.ranking import NOT_PASSED, Contest, Entry, marks_of
 from reports.document.parts import Block, Section
@@ -13,12 +14,14 @@ from reports.sections.advice import advice_findings, advice_table, best_table
 from reports.sections.speed import MOST_ROWS
 from reports.stored.records import group_by
 
-_DUEL_KEY = (
-    "The best rival is the fastest configuration that passed the gate, of any sampler but structured and "
-    f"nuts_structured. {NOT_PASSED} marks a side with no run that passed, which gives no ratio. Intervals are 95%, "
-    "over seeds. Seconds with setup are those of a whole run that passed, which can be longer than the gate needs; "
-    "code that an earlier run compiled was reused."
-)
+
+def _duel_key(focus: Focus) -> str:
+    return (
+        "The best rival is the fastest configuration that passed the gate, of any sampler but "
+        f"{listed(focus.no_rivals)}. {NOT_PASSED} marks a side with no run that passed, which gives no ratio. "
+        "Intervals are 95%, over seeds. Seconds with setup are those of a whole run that passed, which can be longer "
+        "than the gate needs; code that an earlier run compiled was reused."
+    )
 
 
 def findings_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Section:
@@ -38,9 +41,10 @@ def findings_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Se
         blocks += [advice_table(compared), best_table(compared)]
         findings += advice_findings(compared)
     if others:
-        caption = f"As the headline table, for other priors, sizes and true values. {_DUEL_KEY}"
+        focus = others[0].contest.focus
+        caption = f"As the headline table, for other priors, sizes and true values. {_duel_key(focus)}"
         rows = [_duel_row(duel) for duel in others]
-        title = "Structured against the best rival in other settings"
+        title = f"{focus.label} against the best rival in other settings"
         blocks.append(
             Table("headline_other_settings", title, caption, rows, ("Outcome",), folded=bool(leading))
         )
@@ -53,17 +57,20 @@ def _speed(entry: Entry) -> Cell:
 
 def _duel_row(duel: Duel) -> Row:
     budgets = (duel.ours.configuration.budget, duel.rival.configuration.budget)
+    focus = duel.contest.focus
+    chosen = {} if focus.is_ours else {f"{focus.label} as run": str(duel.ours.configuration)}
     return {
         "Problem": duel.contest.full_title,
-        "structured worst ESS/s": _speed(duel.ours),
+        f"{focus.label} worst ESS/s": _speed(duel.ours),
         "Best rival worst ESS/s": _speed(duel.rival),
         "Ratio": duel.contrast.number,
         "Ratio in bulk ESS": duel.bulk_ratio if duel.contrast.passed else None,
         "Outcome": duel.outcome,
         "Best rival": str(duel.rival.configuration),
         "Its options": duel.rival.settings,
-        "structured seconds with setup": duel.ours.seconds_with_setup if duel.ours.passed else None,
+        f"{focus.label} seconds with setup": duel.ours.seconds_with_setup if duel.ours.passed else None,
         "Best rival seconds with setup": duel.rival.seconds_with_setup if duel.rival.passed else None,
+        **chosen,
         "Seeds passed": f"{duel.ours.seeds}; {duel.rival.seeds}",
         "Budget": "; ".join(dict.fromkeys(budgets)),
     }
@@ -91,8 +98,9 @@ def _headline_table(duels: Sequence[Duel]) -> Table:
             over = filter(None, ["Geometric mean", counted(len(decided), f"{kind} problem"), machine])
             means: Row = {"Ratio": _mean_ratio(decided), "Ratio in bulk ESS": _mean_bulk_ratio(decided)}
             rows.append({"Problem": ", ".join(over), **means})
-    caption = f"Worst ESS is the least of bulk, tail and folded ESS over the parameters. {_DUEL_KEY}"
-    return Table("headline", "Structured against the best rival", caption, rows)
+    focus = duels[0].contest.focus
+    caption = f"Worst ESS is the least of bulk, tail and folded ESS over the parameters. {_duel_key(focus)}"
+    return Table("headline", f"{focus.label} against the best rival", caption, rows)
 
 
 def _headline_findings(duels: Sequence[Duel]) -> list[str]:
@@ -108,8 +116,8 @@ def _headline_findings(duels: Sequence[Duel]) -> list[str]:
         )
         mean = _mean_ratio(same)
         findings.append(
-            f"On {where}, structured gives {figures(mean.value)}{mean.mark} times the worst ESS per second of the "
-            f"best rival ({spread if len(same) > 1 else slowest}). In bulk ESS alone it gives "
+            f"On {where}, {same[0].contest.focus.label} gives {figures(mean.value)}{mean.mark} times the worst ESS "
+            f"per second of the best rival ({spread if len(same) > 1 else slowest}). In bulk ESS alone it gives "
             f"{figures(_mean_bulk_ratio(same))} times. The best rival is {rivals}."
         )
     return findings
@@ -136,4 +144,4 @@ def _setbacks(duels: Sequence[Duel]) -> list[str]:
         "has no ratio, as no rival passed, on": [d for d in duels if d.outcome == "no rival passed"],
     }
     clauses = [f"{verb} {listed(d.contest.full_title for d in same)}" for verb, same in kinds.items() if same]
-    return [f"The structured sampler {'; it '.join(clauses)}."] if clauses else []
+    return [f"The {duels[0].contest.focus.label} sampler {'; it '.join(clauses)}."] if clauses else []

@@ -10,6 +10,7 @@ from problems.errors import InputError
 from reports.stored.judging import judged_by_newest_reference, with_agreements
 from reports.stored.records import MANY_REPLICATES, Run, group_by, run_of
 from reports.stored.rescoring import lacks_folded_ess, rescored
+from reports.stored.selection import Only, selected
 
 
 class LeftOut(NamedTuple):
@@ -27,10 +28,10 @@ class Results:
     stale: list[LeftOut]
 
 
-def load_runs(folders: Sequence[Path]) -> Results:
+def load_runs(folders: Sequence[Path], only: Only | None = None) -> Results:
     """The current runs of some results folders, and what was left out.
 
-    Draws are read only to score or judge a run again.
+    Draws are read only to score or judge a run again. A run that `only` leaves out may still dispute another.
     """
     found, damaged = [], []
     for folder in dict.fromkeys(map(Path, folders)):
@@ -54,7 +55,7 @@ def load_runs(folders: Sequence[Path]) -> Results:
         runs.append(judged_by_newest_reference(current, [current.folder.parents[1], *folders]))
         reason = f"its data or adapter changed; {current.id} replaces it"
         stale += [LeftOut(run.folder, reason) for run in versions if run.id != current.id]
-    runs = _tell_problems_apart(with_agreements(runs))
+    runs = _tell_problems_apart(selected(with_agreements(runs), only or {}))
     runs.sort(key=lambda run: (run.problem.order, run.prior, run.sampler, run.seed, run.id))
     return Results(runs, damaged, stale)
 

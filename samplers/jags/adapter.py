@@ -15,8 +15,8 @@ from problems.model import Model, Parameters, split_covariances, stack
 from problems.priors import PRIOR_NAMES
 from samplers.interface import BASIC_TERMS, Draws, Job
 from samplers.jags.families import RESPONSES, WITHOUT_BLOCKS
+from samplers.jags.files import commands, write_program
 from samplers.jags.mixtures import outlook, split_rows
-from samplers.jags.script import dump
 from samplers.jags.variances import is_known
 
 _LEFT_OUT = (
@@ -94,16 +94,10 @@ class Jags:
         from samplers.jags.bugs import bugs_script
 
         script = bugs_script(job.posterior)
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "model.bug").write_text(script.code)
-        (folder / "data.R").write_text(dump(script.data))
+        write_program(job, job.posterior, script, folder)
         (folder / "names.json").write_text(json.dumps(_names(job.model), indent=1))
         chains = []
         for chain in range(job.budget.chains):
-            seed = int(job.rng(chain).integers(1, 2**31))
-            generator = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n'
-            start = script.initial_values(job.start(chain), job.start_position(chain))
-            (folder / f"inits{chain + 1}.R").write_text(dump(start) + generator)
             chains.append(self._run_chain(job, glm, folder, chain + 1))
             job.progress((chain + 1) / job.budget.chains)
         notes = (_LEFT_OUT,) if self.glm == "auto" and not glm else ()
@@ -112,17 +106,10 @@ class Jags:
     def _run_chain(self, job: Job, glm: bool, folder: Path, number: int) -> Parameters:
         from samplers.jags.console import run_script, take_coda
 
-        budget, stem = job.budget, f"coda{number}"
-        monitors = [f"monitor {node}, thin({budget.thin * step})" for node, step in _monitored(job).items()]
-        model = ['model in "model.bug"', 'data in "data.R"', "compile, nchains(1)"]
-        phases = [
-            ("setup", ["load glm"] * glm + [*model, f'parameters in "inits{number}.R"', "initialize"]),
-            ("warmup", [f"update {budget.warmup}"] * (budget.warmup > 0)),  # adapts in its first half
-            ("sampling", [*monitors, f"update {budget.draws * budget.thin}"]),
-            ("setup", [f'coda *, stem("{stem}")']),
-        ]
-        run_script(folder / f"chain{number}.cmd", phases, job.clock)
-        return _parameters(job, take_coda(folder, stem))
+        run_script(
+            folder / f"chain{number}.cmd", commands(job.budget, number, _monitored(job), glm), job.clock
+        )
+        return _parameters(job, take_coda(folder, f"coda{number}"))
 
 
 def _monitored(job: Job) -> dict[str, int]:

@@ -18,7 +18,7 @@ from problems.model import Model
 from samplers.interface import BUILT_IN_LINKS, BUILT_IN_TERMS, Draws, Job
 from samplers.nuts.chains import require_warmup, run_chains
 from samplers.nuts.options import NutsOptions
-from samplers.stan.families import LARGEST_INTEGER, LIKELIHOODS, fits_integers
+from samplers.stan.families import LARGEST_INTEGER, LIKELIHOODS, why_too_large
 from samplers.stan.generate import stan_program, term_order
 from samplers.stan.process import CompiledProgram, Settings
 from samplers.stan.toolchain import StanError, why_missing
@@ -43,11 +43,7 @@ class StanNuts(NutsOptions):
     terms: ClassVar[Container[str]] = BUILT_IN_TERMS
 
     def unsupported(self, model: Model) -> str | None:
-        if reason := why_missing():
-            return reason
-        if not fits_integers(model):
-            return f"Stan's integers end at {LARGEST_INTEGER:,}, and a count or a number of trials is larger"
-        return super().unsupported(model)
+        return why_missing() or why_too_large(model) or super().unsupported(model)
 
     def sample(self, job: Job) -> Draws:
         """Run the chains one after another.
@@ -85,7 +81,7 @@ class StanNuts(NutsOptions):
 def _merged_if_faster(job: Job) -> Job:
     single_trials = job.model.family.is_chance and np.all(job.model.trials == 1)
     merged = job.with_merged_rows(at_most=_BERNOULLI_MERGED_SHARE if single_trials else 1.0)
-    return merged if fits_integers(merged.model) else job
+    return job if why_too_large(merged.model) else merged
 
 
 def _check_gradient(compiled: CompiledProgram, posterior: Posterior, position: Floats) -> None:

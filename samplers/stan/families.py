@@ -89,9 +89,11 @@ _FORMS = LIKELIHOODS | {
 _NUMBERS = {name: number for number, name in enumerate(_FORMS, start=1)}
 
 
-def fits_integers(model: Model) -> bool:
-    """Whether Stan's integers can hold the responses. A family with a dispersion takes them as real numbers."""
-    return model.family.has_dispersion or bool(max(model.y.max(), model.trials.max()) <= LARGEST_INTEGER)
+def why_too_large(model: Model) -> str | None:
+    """None if Stan's integers can hold the responses. A family with a dispersion takes them as real numbers."""
+    if model.family.has_dispersion or max(model.y.max(), model.trials.max()) <= LARGEST_INTEGER:
+        return None
+    return f"Stan's integers end at {LARGEST_INTEGER:,}, and a count or a number of trials is larger"
 
 
 def write_dispersion(program: Program, posterior: Posterior) -> None:

@@ -16,21 +16,39 @@ real sd_log_prior(real free, real log_sd, real inflation, data vector prior) {
   return total;
 }
 
-// The Cholesky factor of a covariance matrix, given the coordinates of its sds and the inverse hyperbolic
-// tangents of its canonical partial correlations. Adds their log prior to the target. `information` is the R^-1 of
-// the uniform shrinkage prior, or else zero.
+// The Cholesky factor of a correlation matrix, given the inverse hyperbolic tangents of its canonical partial
+// correlations.
+matrix correlation_factor(vector free_cor, int width) {
+  matrix[width, width] root = identity_matrix(width);
+  int pair = 1;
+  for (j in 1 : width - 1) {
+    for (i in j + 1 : width) {
+      root[i, j] = root[i, i] * tanh(free_cor[pair]);
+      root[i, i] = root[i, i] / cosh(free_cor[pair]);
+      pair += 1;
+    }
+  }
+  return root;
+}
+
+// The Cholesky factor of a covariance matrix, given those and the coordinates of its sds.
+matrix covariance_factor(vector free_sd, vector free_cor, data vector prior, data matrix information) {
+  vector[rows(free_sd)] log_sd;
+  for (k in 1 : rows(free_sd)) log_sd[k] = to_log_sd(free_sd[k], prior);
+  return diag_pre_multiply(exp(log_sd), correlation_factor(free_cor, rows(free_sd)));
+}
+
+// The same, which also adds their log prior to the target. `information` is the R^-1 of the uniform shrinkage
+// prior, or else zero.
 matrix covariance_factor_lp(vector free_sd, vector free_cor, data vector prior, data matrix information) {
   int width = rows(free_sd);
-  matrix[width, width] root = identity_matrix(width);
+  matrix[width, width] root = correlation_factor(free_cor, width);
   vector[width] inflation = ones_vector(width);
   vector[width] log_sd;
   int pair = 1;
   for (j in 1 : width - 1) {
     for (i in j + 1 : width) {
-      real shrink = cosh(free_cor[pair]);
-      root[i, j] = root[i, i] * tanh(free_cor[pair]);
-      root[i, i] = root[i, i] / shrink;
-      target += (2 * prior[8] - (width - j + 1)) * log(shrink);
+      target += (2 * prior[8] - (width - j + 1)) * log(cosh(free_cor[pair]));
       pair += 1;
     }
   }

@@ -14,11 +14,15 @@ from problems.model import Model
 from samplers.stan.coefficients import Names, outer_terms, write_coefficients, write_covariance
 from samplers.stan.dependent import write_dependent
 from samplers.stan.families import write_dispersion, write_likelihood
+from samplers.stan.outputs import write_outputs
 from samplers.stan.program import Program
 
 
-def stan_program(posterior: Posterior) -> Program:
-    """A program whose parameters are the coordinates of `posterior`, and whose target is its log density."""
+def stan_program(posterior: Posterior, with_outputs: bool = False) -> Program:
+    """A program whose parameters are the coordinates of `posterior`, and whose target is its log density.
+
+    `with_outputs` adds the model's own parameters as generated quantities, for use outside glmmbench.
+    """
     model, program = posterior.model, Program()
     program.add_data("int", "N", model.rows, "rows")
     if model.fixed_names:
@@ -27,7 +31,7 @@ def stan_program(posterior: Posterior) -> Program:
         program.add_parameter(
             "vector[K]", "b", np.arange(len(model.fixed_names)), "the fixed effects as moved"
         )
-        program.add_statements("vector[K] beta = b;")
+        program.add_statements("vector[K] unmoved = b;  // beta")
 
     names = {
         index: Names(number=number, width=model.terms[index].width)
@@ -42,6 +46,8 @@ def stan_program(posterior: Posterior) -> Program:
 
     program.add_heading("The dispersion")
     write_dispersion(program, posterior)
+    if with_outputs:
+        write_outputs(program, posterior, names)
     program.add_heading("The responses")
     _write_predictor(program, posterior, predictions, names)
     write_likelihood(program, model)
@@ -66,9 +72,9 @@ def _write_fixed_prior(program: Program, model: Model) -> None:
     program.add_data("vector[M]", "prior_trials", nothing if rows is None else rows.trials)
     program.add_data("int", "is_logit", model.family.is_chance)
     program.add_statements(
-        "if (!is_inf(beta_sd)) beta ~ normal(0, beta_sd);",
+        "if (!is_inf(beta_sd)) unmoved ~ normal(0, beta_sd);",
         "if (M > 0) {",
-        "  vector[M] prior_eta = prior_X * beta;",
+        "  vector[M] prior_eta = prior_X * unmoved;",
         "  target += dot_product(prior_y, prior_eta);",
         "  if (is_logit) target += -dot_product(prior_trials, log1p_exp(prior_eta));",
         "  else target += -dot_product(prior_trials, exp(prior_eta));",
@@ -89,7 +95,7 @@ def _write_block(program: Program, posterior: Posterior, index: int, names: Name
             program.add_data(f"matrix[N, J{t}]", f"basis{t}", block.basis)
             if posterior.model.fixed_names:
                 program.add_data(f"matrix[K, J{t}]", f"shift{t}", block.shift, "from orthogonalising")
-                program.add_statements(f"beta -= shift{t} * u{t};")
+                program.add_statements(f"unmoved -= shift{t} * u{t};")
             return f"basis{t} * u{t}"
         case ColouredBlock() | ContrastBlock():
             return write_dependent(program, block, t, np.arange(posterior.size)[posterior.cor_slices[index]])

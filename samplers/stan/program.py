@@ -26,6 +26,7 @@ class Program:
     _data_lines: list[str] = field(default_factory=list)
     _parameter_lines: list[str] = field(default_factory=list)
     _model_lines: list[str] = field(default_factory=list)
+    _generated_lines: list[str] = field(default_factory=list)
 
     def add_data(self, stan_type: str, name: str, value: AnyArray | float, comment: str = "") -> None:
         """Declare a variable of the data block. Truth values become 0 and 1."""
@@ -44,6 +45,12 @@ class Program:
     def add_statements(self, *lines: str) -> None:
         self._model_lines += lines
 
+    def add_generated(self, declarations: list[str], assignments: list[str]) -> None:
+        """Add generated quantities. Their assignments may use all that the statements so far have defined."""
+        definitions = [line for line in self._model_lines if "target +=" not in line]
+        local = [line.replace("_lp(", "(") for line in [*definitions, "", *assignments]]
+        self._generated_lines += [*declarations, "{", indent("\n".join(local).strip("\n"), "  "), "}"]
+
     def add_heading(self, title: str) -> None:
         """Begin a new paragraph in the data and model blocks."""
         for lines in (self._data_lines, self._model_lines):
@@ -56,9 +63,10 @@ class Program:
             "data": self._data_lines,
             "parameters": self._parameter_lines,
             "model": self._model_lines,
+            "generated quantities": self._generated_lines,
         }
         bodies = {name: indent("\n".join(lines).strip("\n"), "  ") for name, lines in blocks.items()}
-        return "".join(f"{name} {{\n{body}\n}}\n" for name, body in bodies.items())
+        return "".join(f"{name} {{\n{body}\n}}\n" for name, body in bodies.items() if body)
 
     def parameters_at(self, position: Floats) -> dict[str, Any]:
         """A position of `Posterior` as the value of each parameter, as JSON takes it."""

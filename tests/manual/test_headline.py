@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from support.sampling import REAL
+from support.sweeps import tasks_of
 
 from bench.sweep.studies import study_grids
 
@@ -21,6 +22,25 @@ def test_the_readme_has_the_published_table():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert headline() in readme
     assert with_headline(readme, headline()) == readme
+
+
+def test_the_leaders_that_a_challenger_meets_are_the_published_ones():
+    assert SCRIPT["LEADERS"].read_text(encoding="utf-8") == SCRIPT["leaders"]()
+
+
+def test_a_leader_keeps_its_options_centering_and_warm_up(tmp_path):
+    (tmp_path / "headline.csv").write_text(
+        "Problem,Outcome,Best rival,Budget\n"
+        'toenail,win,"nuts_numpyro max_tree_depth=3, no centering, not orthogonalised",'
+        "converge chains=2; converge chains=2 warmup=100\n"
+    )
+    (tmp_path / "leaders.yaml").write_text(SCRIPT["leaders"](tmp_path / "headline.csv"))
+    ours, rival = (task.run for task in tasks_of(f"study={tmp_path / 'leaders.yaml'}", "seed=1"))
+    assert (ours.labels["sampler"], ours.labels["budget"]) == ("structured", "converge chains=2")
+    assert rival.title == (
+        "toenail, nuts_numpyro max_tree_depth=3, ig_0.01, none, not orthogonalised, "
+        "converge chains=2 warmup=100, seed 1"
+    )
 
 
 def test_every_real_problem_has_three_seeds_a_side_under_one_budget_but_for_the_rivals_warm_up():

@@ -8,7 +8,7 @@ import pytest
 from support.sweeps import SCRIPTED, records_in, tasks_of
 
 from bench.cli import main
-from bench.config.settings import read_yaml
+from problems.settings_file import read_yaml
 
 # Its clock is scripted too, so that no result depends on the machine.
 TUNABLE = """

@@ -15,7 +15,8 @@ from support.sweeps import SCRIPTED, SMALL, records_in
 
 import bench
 from bench.cli import main
-from bench.config.settings import FOLDER, names_in, read_yaml
+from bench.config.settings import FOLDER, names_in
+from problems.settings_file import read_yaml
 
 ROOT = Path(bench.__file__).parents[1]
 OWN_PROBLEM = "data: d.csv\nformula: y ~ (1 | g)\nfamily: bernoulli\nsuccess: no\nread: {missing: [007]}\n"

@@ -8,10 +8,11 @@ from omegaconf import OmegaConf
 from support.sweeps import SCRIPTED, SMALL, tasks_of
 
 from bench.cli import main
-from bench.config.settings import names_in, read_yaml
+from bench.config.settings import names_in
 from bench.sweep.studies import study_grids
 from problems.building.build import build_model
 from problems.catalog.entries import builtin_problem, load_priors
+from problems.settings_file import read_yaml
 
 
 def labels(tasks, group):

@@ -106,7 +106,7 @@ def test_the_terminal_ranks_the_runs_asked_for_and_prints_labels_as_text(tmp_pat
     chosen = [
         store(tmp_path, "toenail", name, speed).name for name, speed in (("ars", 50), ("[bold]\x1b", 500))
     ]
-    print_ranking([tmp_path], chosen)
+    print_ranking([tmp_path], {"run": chosen})
     text = capsys.readouterr().out
     assert text.index("[bold]") < text.index("ars")
     assert "slice" not in text and "\x1b" not in text

@@ -1,0 +1,91 @@
+"""The last screen of a challenge: what failed the gate, and then a win, tie or loss on each problem."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from reports.analysis.estimates import figures, geometric_mean
+from reports.analysis.focus import focus_of
+from reports.analysis.lead import Duel, duel_in
+from reports.analysis.ranking import REMARKS, Configuration, contests_of, marks_of
+from reports.document.text import counted, listed, printable
+from reports.stored.records import Run, group_by
+from reports.stored.results import load_runs
+
+_COLOURS = {"win": "green", "tie": "yellow", "loss": "red"}
+_PLURALS = {"win": "wins", "tie": "ties", "loss": "losses"}
+
+
+def print_verdict(folders: Sequence[Path], ids: Collection[str], sampler: str) -> bool:
+    """Set the sampler against the others among the runs `ids`. Returns whether all of its own passed the gate."""
+    runs = load_runs(folders, {"run": ids}).runs
+    focus, console = focus_of(runs, sampler), Console(highlight=False)
+    failures = [run for run in runs if focus.holds(run) and not run.usable and run.status != "skipped"]
+    duels = [duel for contest in contests_of(runs, focus) if (duel := duel_in(contest))]
+    duels.sort(key=lambda duel: (duel.contrast.passed, duel.contrast.passed and duel.contrast.ratio.value))
+
+    def say(text: str, style: str = "") -> None:
+        console.print(Text(printable(text), style), soft_wrap=True)
+
+    if failures:
+        say(f"{counted(len(failures), 'run')} of {sampler} did not pass the gate:", "bold red")
+        for line in _failure_lines(failures):
+            say(f"  {line}")
+    if duels:
+        console.print(_table(duels, sampler))
+        say(_tally(duels, sampler), "bold")
+    marks = marks_of([run for duel in duels for run in (*duel.ours.scored, *duel.rival.scored)])
+    for mark in marks:
+        say(f"{mark} {REMARKS[mark][1]}")
+    return not failures
+
+
+def _failure_lines(failures: Sequence[Run]) -> list[str]:
+    """One for each configuration and status, with the first seed's reason, which names the parameter at fault."""
+    lines = []
+    groups = group_by(failures, lambda run: (run.problem, run.prior, Configuration.of(run), run.verdict))
+    for first, *others in sorted(groups.values(), key=lambda same: same[0].status != "wrong"):
+        seeds = f"seed{'s' * bool(others)} {listed(str(run.seed) for run in (first, *others))}"
+        reason = first.agreement if first.is_disputed else first.reason
+        lines.append(
+            f"{first.verdict} on {first.problem.title} ({Configuration.of(first)}; {seeds}): {reason}"
+        )
+    return lines
+
+
+def _table(duels: Sequence[Duel], sampler: str) -> Table:
+    table = Table(
+        title=Text(printable(f"Worst ESS per second of {sampler}, over the best other sampler's"), "bold"),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+    )
+    for heading in ("Problem", "Outcome", "Ratio", "95% interval", "Best other"):
+        table.add_column(heading, justify="right" if heading == "Ratio" else "left", overflow="fold")
+    for duel in duels:
+        ratio = duel.contrast.number
+        interval = " to ".join(filter(None, (figures(end, 2) for end in (ratio.low, ratio.high))))
+        cells = (
+            Text(printable(duel.contest.full_title)),
+            Text(duel.outcome, _COLOURS.get(duel.outcome, "")),
+            Text(figures(ratio.value, 2) + ratio.mark if duel.contrast.passed else ""),
+            Text(interval if duel.ours.passed else "failed the gate"),
+            Text(printable(str(duel.rival.configuration))),
+        )
+        table.add_row(*cells)
+    return table
+
+
+def _tally(duels: Sequence[Duel], sampler: str) -> str:
+    counts = Counter(duel.outcome for duel in duels)
+    parts = [counted(counts.pop(outcome, 0), outcome, plural) for outcome, plural in _PLURALS.items()]
+    parts += [f"{counts.total()} undecided"] if counts else []
+    tally = f"{sampler}: {listed(parts)}."
+    if len(ratios := [duel.contrast.ratio.value for duel in duels if duel.contrast.passed]) > 1:
+        tally += f" The geometric mean of the {len(ratios)} ratios is {figures(geometric_mean(ratios), 2)}."
+    return tally

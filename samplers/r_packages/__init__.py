@@ -1,0 +1,1 @@
+"""R packages as samplers. Each is an R script that reads a job's folder, as any program would."""

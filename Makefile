@@ -5,7 +5,13 @@ BIN := $(VENV)/bin
 RUNNABLE := $(VENV)/.runnable
 READY := $(VENV)/.installed
 
-.PHONY: install bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release speed headline publish references stress check-rates false-alarms wider-models
+# NIMBLE, MCMCglmm and CmdStan, if `make r-tools` has installed them. They come last, so that they hide nothing.
+R_TOOLS ?= $(CURDIR)/.venv-r
+CONDA ?= $(firstword $(shell command -v micromamba; command -v mamba; command -v conda) micromamba)
+export PATH := $(PATH):$(R_TOOLS)/bin
+export CMDSTAN ?= $(R_TOOLS)/bin/cmdstan
+
+.PHONY: install r-tools bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release speed headline publish references stress check-rates false-alarms wider-models
 
 install: $(READY)
 
@@ -24,6 +30,12 @@ $(READY): pyproject.toml
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	$(BIN)/python -W ignore -m compileall -qq -j 0 $(VENV)/lib || true
 	touch $@ $(RUNNABLE)
+
+r-tools: $(R_TOOLS)/.installed
+$(R_TOOLS)/.installed:
+	$(CONDA) create --yes --quiet --prefix $(R_TOOLS) --override-channels --channel conda-forge \
+		r-nimble r-mcmcglmm r-data.table cmdstan
+	touch $@
 
 bench: $(RUNNABLE)
 	$(BIN)/glmmbench run -m study=quick results=$(RESULTS)/quick

@@ -15,7 +15,7 @@ from sphinx.application import Sphinx
 NAVIGATION = {
     "Start here": ["tutorial"],
     "Fitting": ["fitting", "checks", "arviz", "from-r", "formulas", "models", "priors", "data-files"],
-    "Benchmarking": ["running", "gate", "problems", "studies", "own-sampler", "cluster"],
+    "Benchmarking": ["running", "gate", "problems", "studies", "own-sampler", "programs", "cluster"],
     "Results": ["speed", "../reports/published/README", "reports", "results"],
     "Methods": ["structured", "classical-samplers", "library-samplers", "stan-and-mclmc", "approximations"],
     "Reference": ["api", "bibliography", "../problems/data/README", "development"],

@@ -19,6 +19,8 @@ stages:
   sampler.target_accept: [0.65, 0.8, 0.9, 0.99]
   sampler.max_tree_depth: [2, 3, 10] # a nearly normal posterior can reward a trajectory that stops short
   sampler.glm: [auto, false]
+  sampler.block: [false, true]
+  sampler.piece: [2, 4, 10]
   # Always the last, after the race. Each winner enters with the best of these, and with the comparison's own too.
   budget.warmup: [100, 200, 400]
 

@@ -41,7 +41,7 @@ class Adapter:
     @cached_property
     def defaults(self) -> dict[str, Any]:
         """Every option's default; None where it has none."""
-        fields = dataclasses.fields(self.factory) if dataclasses.is_dataclass(self.factory) else ()
+        fields: Any = dataclasses.fields(self.factory) if dataclasses.is_dataclass(self.factory) else ()
         return {item.name: _default_of(item) for item in fields if item.init} | dict(self.configured)
 
     @cached_property

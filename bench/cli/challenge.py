@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _EXAMPLES = """examples:
   glmmbench challenge mine.py
   glmmbench challenge mine.yaml problem=toenail,epilepsy sampler.steps=5,20
+  glmmbench challenge mine.py study=large_real
   glmmbench challenge mine.py 'seed=range(1,11)' hydra/launcher=joblib
 
 sampler.*, centering, orthogonalise and budget.* apply to your sampler alone, but for budget.timeout. Any other

@@ -36,12 +36,13 @@ SECONDS = 600.0  # of warm-up and sampling, for each of the two runs
 # Each sampler's centering, in the order of their first tries.
 SAMPLERS = {
     "structured": None,
+    "block": None,
     "gibbs": "interweaved",
     "polya_gamma": None,
     "nuts_numpyro": "partial",
 }
 # These take the variances' prior from one kernel, or the centering's blocks from one class.
-_SHARE_CODE = ({"gibbs", "polya_gamma"}, {"gibbs", "nuts_numpyro"})
+_SHARE_CODE = ({"gibbs", "polya_gamma", "block"}, {"gibbs", "nuts_numpyro"})
 
 _SEED = 2006
 _STORED_EFFECTS = 20_000_000
@@ -197,7 +198,11 @@ def make_reference(
 
 
 def _independent_of(name: str) -> list[str]:
-    return [other for other in SAMPLERS if other != name and {name, other} not in _SHARE_CODE]
+    return [
+        other
+        for other in SAMPLERS
+        if other != name and not any({name, other} <= shared for shared in _SHARE_CODE)
+    ]
 
 
 def write_reference(file: Path, record: dict[str, Any]) -> None:

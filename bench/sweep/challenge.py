@@ -14,8 +14,9 @@ from problems.catalog.entries import builtin_names, builtin_settings
 from problems.errors import InputError
 
 LEADERS = str(FOLDER / "study" / "leaders.yaml")
+LARGE = str(FOLDER / "study" / "large_real.yaml")
 # For a problem with no published leaders: each kind of sampler that leads somewhere, at its defaults.
-USUAL_LEADERS = ["structured", "gibbs", "polya_gamma", "nuts_numpyro"]
+USUAL_LEADERS = ["structured", "block", "gibbs", "polya_gamma", "nuts_numpyro"]
 
 _RESULTS = "results/challenge"
 _CHALLENGERS_OWN = ("sampler", "centering", "orthogonalise", "budget")
@@ -28,20 +29,26 @@ class Challenge(NamedTuple):
 
 
 def plan_challenge(sampler: str, request: Request) -> Challenge:
-    """The typed settings of the sampler, its centering and its budget apply to it alone, but for the time limit."""
-    for key in ("sampler", "study"):
-        if key in request.settings:
-            raise InputError(
-                f"A challenge takes no {key}=. It has one sampler, and the leaders as its rivals."
-            )
+    """The typed settings of the sampler, its centering and its budget apply to it alone, but for the time limit.
+
+    A typed study gives the problems and the rivals.
+    """
+    if "sampler" in request.settings:
+        raise InputError("A challenge takes no sampler=. It has one sampler, and the leaders as its rivals.")
     if any(word.lstrip("+").startswith("hydra/sweeper") for word in request.hydra):
         raise InputError("A challenge needs glmmbench's own sweeper. Leave out hydra/sweeper.")
     own = {key: axis for key, axis in request.settings.items() if _is_challengers_own(key)}
     shared = {"results": Axis([_RESULTS])} | {k: axis for k, axis in request.settings.items() if k not in own}
-    problems = shared.pop("problem", Axis(real_problems()))
-
-    published = study_grids([LEADERS], {})
-    terms = {key: axis for key, axis in published[0].items() if key not in ("problem", "sampler")}
+    leaders = study_grids([LEADERS], {})
+    terms = {key: axis for key, axis in leaders[0].items() if key not in ("problem", "sampler")}
+    if studies := shared.pop("study", None):
+        published = [terms | grid | {"seed": terms["seed"]} for grid in study_grids(studies.values, {})]
+        usual_problems = _problems_in(published)
+    else:
+        large = study_grids([LARGE], {})
+        published = [*leaders, *(terms | grid | {"seed": terms["seed"]} for grid in large)]
+        usual_problems = [name for name in _real_problems() if name not in _problems_in(large)]
+    problems = shared.pop("problem", Axis(usual_problems))
     budget_free = {key: axis for key, axis in terms.items() if not key.startswith("budget.")}
     challenger = (budget_free if "budget" in own else terms) | own
     challenger["sampler"] = Axis([entry_address(sampler)], typed=True)
@@ -65,7 +72,15 @@ def plan_challenge(sampler: str, request: Request) -> Challenge:
     return Challenge(replace(alone, grids=tuple(grids)), entered, skipped)
 
 
-def real_problems() -> list[str]:
+def _problems_in(grids: Sequence[Grid]) -> list[str]:
+    if not all("problem" in grid for grid in grids):
+        raise InputError(
+            "A study that gives a challenge its rivals must name the problems in each of its grids."
+        )
+    return list(dict.fromkeys(problem for grid in grids for problem in grid["problem"].values))
+
+
+def _real_problems() -> list[str]:
     return [
         name for name in builtin_names("problem") if not builtin_settings("problem", name).get("generator")
     ]

@@ -7,7 +7,7 @@ shared:
   keep_draws: false
 grids:
   # samplers
-  - {problem: glob(*), sampler: [structured, nuts_structured, polya_gamma, pql, laplace, quadrature]}
+  - {problem: glob(*), sampler: [structured, nuts_structured, block, polya_gamma, pql, laplace, quadrature]}
   - &componentwise
     problem: glob(*)
     sampler: [gibbs, ars, slice]

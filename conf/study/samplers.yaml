@@ -8,7 +8,9 @@ shared:
   keep_draws: false
 grids:
   - {problem: epilepsy, sampler: 'glob(*, exclude=[nuts_nutpie, polya_gamma, pql, laplace, quadrature])'}
-  - {problem: glob(*), sampler: [pql, laplace, quadrature], seed: 21}
+  - problem: glob(*, exclude=[lecturers, lecturers_liked, chemistry, rainforest, influenza, testis, houses])
+    sampler: [pql, laplace, quadrature]
+    seed: 21
   - {problem: [indonesia, toenail, grouseticks, ny_leukemia], sampler: nuts_structured}
 
   - &examples

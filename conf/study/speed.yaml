@@ -9,10 +9,12 @@ shared:
   keep_draws: false
 # The leaders of a search on seed 1001, whose width docs/speed.md gives. A sweep takes them in turn within each seed.
 grids:
-  - problem: [epilepsy, contraception, grouseticks, indonesia, ny_leukemia, prenatal, toenail, verbagg,
+  - &all
+    problem: [epilepsy, contraception, grouseticks, indonesia, ny_leukemia, prenatal, toenail, verbagg,
               sleepstudy, sleepstudy_gamma, epilepsy_overdispersed]
     sampler: structured
     budget.warmup: 1000
+  - {<<: *all, sampler: block, budget.warmup: [100, 300, 1000]}
   - {problem: epilepsy, sampler: [gibbs, ars, slice, nuts_nutpie], sampler.max_tree_depth: 2}
   - {problem: contraception, sampler: [polya_gamma, gibbs, nuts_numpyro], sampler.max_tree_depth: 3}
   - {problem: grouseticks, sampler: [gibbs, ars, slice, nuts_numpyro]}

@@ -55,7 +55,7 @@ def duel_in(contest: Contest) -> Duel | None:
             entry for entry in contest.entries if contest.focus.holds(entry.runs[0]) and not entry.skipped
         ]
         ours = next(iter(best_replicated(tried)), None)
-    return ours and Duel(contest, ours, rival)
+    return None if ours is None else Duel(contest, ours, rival)
 
 
 def _usual_entry(contest: Contest, sampler: str, rival: Entry) -> Entry | None:

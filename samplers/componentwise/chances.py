@@ -6,21 +6,11 @@ from problems.arrays import Floats
 from samplers.componentwise.families import PROBIT
 from samplers.kernels.compile import inlined, subroutine
 from samplers.kernels.elementary import LOG_ROOT_TWO_PI, exp, mills_ratio
+from samplers.kernels.special import log_chances
 
 _FACTORS = 32  # binary rows that share one logarithm
 _LEAST_PRODUCT = 1e-250
 _LEAST_RATE = 1e-3  # below it, 1 - exp(-rate) loses digits
-
-
-@inlined
-def _log_chances(family: int, eta: float) -> tuple[float, float]:
-    """log p and log(1 - p), accurate in both tails."""
-    if family == PROBIT:
-        log_tail = math.log(mills_ratio(abs(eta))) - 0.5 * eta * eta - LOG_ROOT_TWO_PI
-        log_rest = math.log1p(-exp(log_tail))
-        return (log_rest, log_tail) if eta > 0.0 else (log_tail, log_rest)
-    rate = exp(eta)
-    return eta if eta < -37.0 else math.log(-math.expm1(-rate)), -rate
 
 
 @inlined
@@ -53,6 +43,6 @@ def log_likelihood(family: int, eta: Floats, successes: Floats, trials: Floats) 
                 total += math.log(product)
                 continue
         for i in range(begin, end):
-            log_success, log_failure = _log_chances(family, eta[i])
+            log_success, log_failure = log_chances(family == PROBIT, eta[i])
             total += successes[i] * log_success + (trials[i] - successes[i]) * log_failure
     return total

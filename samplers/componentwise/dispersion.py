@@ -15,7 +15,8 @@ from samplers.componentwise.line import DATUM, ETA, RATE, TALLY, TRIALS
 from samplers.componentwise.slicing import slice_growth, slice_sampler
 from samplers.kernels.compile import hot_kernel, inlined, subroutine
 from samplers.kernels.covariance_factor import INVERSE_SQUARE, POWER, UPPER, form_table, log_sd_prior
-from samplers.kernels.elementary import LOG_ROOT_TWO_PI, exp, log1p_unit
+from samplers.kernels.elementary import exp, log1p_unit
+from samplers.kernels.special import log_gamma_ratios, stirling_remainder
 
 SD, WIDTH = range(2)
 
@@ -62,24 +63,11 @@ def new_dispersion(likelihood: Likelihood, sd: float) -> Dispersion:
 
 
 @inlined
-def _remainder(x: float) -> float:
-    """That of Stirling's formula, as in `problems.families.stirling`."""
-    if x < 10.0:
-        return math.lgamma(x) - (x - 0.5) * math.log(x) + x - LOG_ROOT_TWO_PI
-    w = 1.0 / (x * x)
-    return (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w / 1188)))) / x
-
-
-@inlined
 def _negative_binomial(given: Given, k: float, step: float) -> float:
     """The log likelihood, less y eta. The step raises the predictor, eta - log k, by twice itself."""
     counts, predictor, y = given.dispersion.counts, given.predictor, given.y
     given.work[TALLY, 0] += len(y)
-    total, at_k = 0.0, _remainder(k)
-    for i in range(counts.shape[1]):
-        count = counts[0, i]
-        log_gamma_ratio = (count + k - 0.5) * math.log1p(count / k) - count + _remainder(count + k) - at_k
-        total += counts[1, i] * log_gamma_ratio
+    total = log_gamma_ratios(counts, k)
     ratio = exp(2.0 * step)
     for i in range(len(y)):
         odds = predictor[RATE, i] * ratio
@@ -98,7 +86,7 @@ def log_conditional(given: Given, step: float) -> float:
     k, prior = 1.0 / (sd * sd), log_sd_prior(sd, dispersion.form) + step
     if dispersion.family == NEGATIVE_BINOMIAL:
         return prior + _negative_binomial(given, k, step)
-    each = -step - (_remainder(k) if dispersion.family == GAMMA else 0.0)
+    each = -step - (stirling_remainder(k) if dispersion.family == GAMMA else 0.0)
     return prior + k * given.statistic + dispersion.rows * each
 
 

@@ -4,7 +4,7 @@ Given a Polya-Gamma weight for each row, the model is a linear mixed model, so a
 together, and can be integrated out when the covariances move. In the order of a sweep:
 
 - `weights` draws the weights;
-- `gaussian` forms and factorises the linear mixed model, in the layout of `system`, with `cholesky`;
+- `gaussian` forms and factorises the linear mixed model, in the layout of `system`;
 - `variances` moves the covariances;
 - `sweep` joins those steps, and `chains` runs them for a job.
 """

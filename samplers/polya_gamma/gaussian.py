@@ -10,8 +10,8 @@ from numba.extending import register_jitable
 from numpy.random import Generator
 
 from problems.arrays import Floats
+from samplers.kernels.cholesky import factorise, solve_transposed
 from samplers.kernels.compile import hot_kernel, inlined, kernel, subroutine
-from samplers.polya_gamma.cholesky import factorise, solve_transposed
 from samplers.polya_gamma.system import Design, System
 
 # An ICAR prior alone leaves Q_ee singular in a component without data. So each sweep draws a vague observation

@@ -2,7 +2,7 @@
 
 from numpy.random import Generator
 
-from samplers.kernels.compile import kernel, subroutine
+from samplers.kernels.compile import hot_kernel, kernel
 from samplers.polya_gamma.gaussian import assemble, draw, split
 from samplers.polya_gamma.state import State
 from samplers.polya_gamma.system import Design, System
@@ -10,8 +10,8 @@ from samplers.polya_gamma.variances import collapsed_steps, rescaling_steps
 
 
 @kernel
-def advance(system: System, state: State, rounds: int, gain: float, rng: Generator) -> None:
-    """Move the covariances and draw the coefficients, given `state.weights`; then rescale.
+def advance(system: System, state: State, rounds: int, rescales: bool, gain: float, rng: Generator) -> None:
+    """Move the covariances and draw the coefficients, given `state.weights`; then perhaps rescale.
 
     Rescaling integrates the weights out, so the next sweep must begin by drawing them. `rounds` is the
     number of collapsed steps for each entry of a covariance. Widths are tuned with `gain`, zero after warm-up.
@@ -20,13 +20,19 @@ def advance(system: System, state: State, rounds: int, gain: float, rng: Generat
     current = collapsed_steps(system, state, rounds, gain, rng)
     values, border, corner = split(system, state.factorised[current])
     draw(system, values, border, corner, state.work, state.coefficients, rng)
-    _predict(system.design, state)
-    rescaling_steps(system, state, gain, rng)
+    predict_terms(system.design, state)
+    for row in range(len(state.eta)):
+        state.eta[row] = system.design.offset[row]
+    for term in range(len(state.shares)):
+        for row in range(len(state.eta)):
+            state.eta[row] += state.shares[term, row]
+    if rescales:
+        rescaling_steps(system, state, gain, rng)
 
 
-@subroutine
-def _predict(design: Design, state: State) -> None:
-    """Set `state.shares` and `state.eta` from the coefficients."""
+@hot_kernel
+def predict_terms(design: Design, state: State) -> None:
+    """Set `state.shares` from the coefficients."""
     shares, rows, levels = state.shares, len(state.eta), len(design.column_start) - 1
     for term in range(len(shares)):
         for row in range(rows):
@@ -39,8 +45,3 @@ def _predict(design: Design, state: State) -> None:
         share, effect = shares[design.owner[levels + j]], state.coefficients[levels + j]
         for row in range(rows):
             share[row] += effect * design.dense_columns[j, row]
-    for row in range(rows):
-        state.eta[row] = design.offset[row]
-    for term in range(len(shares)):
-        for row in range(rows):
-            state.eta[row] += shares[term, row]

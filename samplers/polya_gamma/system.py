@@ -21,11 +21,10 @@ import numpy as np
 from scipy import sparse
 
 from problems.arrays import AnyArray, Floats, Ints
-from problems.model import GroupTerm, Model, Term, consecutive
+from problems.model import Model, consecutive
+from samplers.kernels.cholesky import Pattern, elimination_order, factor_pattern, places_of
 from samplers.kernels.covariance_factor import form_table
-from samplers.polya_gamma.cholesky import Pattern, elimination_order, factor_pattern, places_of
-
-_FEW = 64  # a grouping term with no more coefficients is cheaper in the corner, where BLAS does the work
+from samplers.splitting import is_large
 
 
 class Design(NamedTuple):
@@ -86,7 +85,7 @@ def build_system(model: Model) -> tuple[System, Ints]:
     parts = coefficient_slices(model)
     owner = np.repeat(np.arange(len(parts)), [part.stop - part.start for part in parts])
     with_levels = np.array([*(term.has_levels for term in model.terms), False])[owner]
-    eliminated = np.array([*(_is_eliminated(term, model) for term in model.terms), False])[owner]
+    eliminated = np.array([*(is_large(term, model) for term in model.terms), False])[owner]
     columns = sparse.hstack([*(term.design() for term in model.terms), sparse.csr_array(model.fixed)], "csc")
     if (prior_rows := model.conditional_means) is not None:
         no_terms = sparse.csr_array((len(prior_rows.y), parts[-1].start))
@@ -106,13 +105,6 @@ def build_system(model: Model) -> tuple[System, Ints]:
     )
     design = _design(model, columns[:, order], owner[order], int(with_levels.sum()))
     return System(design, _prior(model, penalties, owner, order, pattern), pattern), np.argsort(order)
-
-
-def _is_eliminated(term: Term, model: Model) -> bool:
-    if not isinstance(term, GroupTerm):
-        return term.has_levels
-    largest = max(other.size * other.width for other in model.terms if other.has_levels)
-    return term.size * term.width >= min(largest, _FEW + 1)
 
 
 def _penalties(model: Model) -> sparse.csr_array:

@@ -140,7 +140,9 @@ def _read_chain(job: Job, folder: Path, chain: int) -> tuple[Parameters, dict[st
         vectors |= _vectors(source, {key: names[key] for key in thinned}, step)
     if (vectors["sd"] < 0).any():
         raise BadOutput(f"{draws.path.name} has a negative sd; write the sds themselves, and not their logs")
-    known = {_STATISTICS[key][0]: vectors[key][:, 0].astype(_STATISTICS[key][1]) for key in statistics}
+    known: dict[str, AnyArray] = {
+        _STATISTICS[key][0]: vectors[key][:, 0].astype(_STATISTICS[key][1]) for key in statistics
+    }
     return as_parameters(job.model, vectors.__getitem__), known
 
 

@@ -27,7 +27,7 @@ for large in (False, True):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["structured", "slice"])
+@pytest.mark.parametrize("sampler", ["structured", "slice", "block"])
 def test_no_kernel_indexes_beyond_an_array(sampler, tmp_path):
     """An error inside `structured`'s density cannot be raised through its C interface, so it is only printed."""
     settings = {

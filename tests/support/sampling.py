@@ -12,6 +12,7 @@ from problems.catalog.entries import builtin_priors, builtin_problem
 from problems.density.posterior import Posterior
 from problems.predict.headline import headline
 from problems.references import FOLDER, find_reference
+from samplers import splitting
 from samplers.interface import Budget, Job, default_centering
 
 REAL = (
@@ -27,6 +28,7 @@ REAL = (
     "sleepstudy_gamma",
     "epilepsy_overdispersed",
 )
+LARGE = ("lecturers", "lecturers_liked", "chemistry", "rainforest", "influenza", "testis", "houses")
 # Each has an outside reference, whose file names a problem and any changes to it.
 WIDER = (
     "ny_leukemia_bym2",
@@ -50,6 +52,12 @@ def builtin_model(name, prior="ig_0.01", **changes):
 def sample(sampler, model, centering=None, orthogonalise=True, seed=1, **budget):
     centering = centering or default_centering(sampler, model) or "noncentered"
     return sampler.sample(Job(model, Budget(**budget), seed, centering, orthogonalise))
+
+
+def split_everything(monkeypatch):
+    """As if each term with over three coefficients were large, and no two crossed ones could share a factor."""
+    for name, value in (("_FEW", 3), ("_LEAST_WORK", 0), ("_WORK_A_ROW", 0)):
+        monkeypatch.setattr(splitting, name, value)
 
 
 def summary_of(model, draws):

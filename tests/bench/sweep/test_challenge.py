@@ -57,6 +57,14 @@ def test_it_meets_each_problems_leaders_in_turn_on_the_real_problems_that_it_sup
     )
 
 
+def test_a_study_widens_it_to_the_large_problems(tmp_path):
+    _, runs = runs_of(
+        fake_program(tmp_path, families=["poisson"], terms=["spline"]), "study=large_real", "seed=1"
+    )
+    met = [(run.labels["problem"], run.labels["sampler"]) for run in runs]
+    assert met == [("testis", sampler) for sampler in ("fake", "structured", "block", "block", "gibbs")]
+
+
 def test_its_settings_leave_the_leaders_as_they_were_published(mine):
     words = ["sampler.max_tree_depth=2", "centering=none", "budget.warmup=50", "budget.timeout=77"]
     _, runs = runs_of(mine, "problem=toenail", "seed=5", *words)
@@ -72,7 +80,6 @@ def test_its_settings_leave_the_leaders_as_they_were_published(mine):
     ("words", "message"),
     [
         (["sampler=gibbs"], "takes no sampler="),
-        (["study=speed"], "takes no study="),
         (["sampler.stepz=2"], "has a setting 'stepz'"),
         (["problem=sleepstudy"], "supports none of these problems"),
     ],

@@ -43,6 +43,27 @@ DESIGNS = [
     ("sleepstudy_gamma", "gamma", 180, 2, "subject=18x1", "1449ed82c34e55f6fe6e"),
     ("toenail", "bernoulli", 1908, 4, "patient=294x1", "665230878b1c0b32aeea"),
     ("verbagg", "bernoulli", 7584, 6, "person=316x1 item=24x1", "45abb42594ab74b9b2dd"),
+    (
+        "lecturers",
+        "gaussian",
+        73421,
+        7,
+        "student=2972x1 lecturer=1128x1 department=14x1",
+        "669d2bfcd47124d54dd2",
+    ),
+    ("lecturers_liked", "bernoulli", 73421, 2, "student=2972x1 lecturer=1128x2", "9ec47085240d19d1acde"),
+    ("chemistry", "gaussian", 31022, 3, "authority=131x2 authority:school=2410x2", "713927df4dfc9147676d"),
+    ("rainforest", "poisson", 5000, 3, "icar(cell)=5000x1", "07065b435e0f59ca894a"),
+    ("influenza", "negative_binomial", 58240, 1, "week=416x1 icar(district)=140x1", "57c6629b0bd83c66bbc8"),
+    ("testis", "poisson", 4860, 3, "s(age)=22x1 s(year)=13x1", "3f7c42626ec1e179fcd9"),
+    (
+        "houses",
+        "gaussian",
+        25357,
+        11,
+        "s(built)=35x1 s(log(area))=35x1 s(log(lot))=35x1 krige(x,y)=200x1",
+        "023490a9ab2b27956bad",
+    ),
 ]
 
 

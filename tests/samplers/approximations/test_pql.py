@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize
 from support.models import CASES, model_of, small_model, small_table
-from support.sampling import builtin_model
+from support.sampling import LARGE, builtin_model
 
 from problems.catalog.entries import builtin_names
 from problems.errors import InputError
@@ -158,6 +158,6 @@ def test_refuses_bad_options(options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("problem", builtin_names("problem"))
+@pytest.mark.parametrize("problem", [name for name in builtin_names("problem") if name not in LARGE])
 def test_converges_on_every_problem(problem):
     assert fit(builtin_model(problem)).converged

@@ -8,8 +8,8 @@ from support.sampling import builtin_model
 
 from problems.model import IcarTerm
 from samplers import Job
+from samplers.kernels.cholesky import elimination_order, factor_pattern, factorise, places_of
 from samplers.polya_gamma import gaussian
-from samplers.polya_gamma.cholesky import elimination_order, factor_pattern, factorise, places_of
 from samplers.polya_gamma.state import new_state
 from samplers.polya_gamma.system import build_system, coefficient_slices, widest
 

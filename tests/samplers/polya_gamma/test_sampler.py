@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.models import further_model, model_of, small_model
-from support.sampling import assert_agrees, assert_scores_average_zero, sample, summary_of
+from support.sampling import assert_agrees, assert_scores_average_zero, sample, split_everything, summary_of
 
 from bench.conformance.cases import CASES
 from bench.conformance.suite import Suite
@@ -11,6 +11,7 @@ from samplers import Budget, Job
 from samplers.componentwise import Slice
 from samplers.interface import why_skipped
 from samplers.polya_gamma import PolyaGamma
+from samplers.splitting import split_terms
 
 LOGIT_CASES = [f"exact: {case.name}" for case in CASES if not why_skipped(PolyaGamma(), case.model, None)]
 REAL = ("indonesia", "toenail", "contraception", "verbagg", "prenatal")
@@ -36,6 +37,14 @@ def test_every_kind_of_term_together_agrees_with_slice():
     reference = summary_of(model, sample(Slice(), model, chains=4, warmup=500, draws=1500, thin=8))
     draws = sample(PolyaGamma(), model, chains=4, warmup=300, draws=2000)
     assert_agrees(model, draws, reference, least_ess=1000)
+
+
+def test_split_into_blocks_it_draws_from_the_same_posterior(monkeypatch):
+    split_everything(monkeypatch)
+    formula = "successes | trials(n) ~ x + s(z, k=4) + (1 + x | g) + (1 | c) + (1 | h) + icar(region)"
+    model = model_of(formula, "binomial", "half_normal", beta_sd=1.0)
+    assert split_terms(model) == ([0, 3], [[1], [4], [2]])
+    assert_scores_average_zero(model, sample(PolyaGamma(), model, chains=2, warmup=200, draws=1500))
 
 
 def test_flat_shrinkage_and_conditional_means_priors_together():

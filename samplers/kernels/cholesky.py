@@ -110,6 +110,17 @@ def factorise(pattern: Pattern, values: Floats, border: Floats, work: Floats) ->
 
 
 @hot_kernel
+def multiply_transposed(pattern: Pattern, values: Floats, vector: Floats) -> None:
+    """Overwrite the leading entries of `vector`, one for each row of L, with L' times them."""
+    start = pattern.column_start
+    for j in range(len(start) - 1):
+        total = 0.0
+        for place in range(start[j], start[j + 1]):
+            total += values[place] * vector[pattern.rows[place]]
+        vector[j] = total
+
+
+@hot_kernel
 def solve_transposed(pattern: Pattern, values: Floats, vector: Floats) -> None:
     """Overwrite the leading entries of `vector`, one for each row of L, with L^-T times them."""
     start = pattern.column_start

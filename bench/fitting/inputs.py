@@ -17,6 +17,8 @@ from problems.building.problem import Problem
 from problems.catalog.entries import builtin_settings, describe_problem, load_graph, load_priors, read_options
 from problems.errors import InputError, InputWarning
 from problems.graphs.graph import Graph
+from problems.graphs.matrices import graph_of_array
+from problems.graphs.polygons import graph_of_geoframe
 from problems.model import MapTerm, Model
 from problems.tables import Table, read_table
 
@@ -100,7 +102,13 @@ def _as_graph(graph: Any, read: Mapping[str, Any] | None) -> Graph | None:
     if graph is None:
         return None
     if not isinstance(graph, Iterable) or isinstance(graph, Mapping):
-        raise InputError("graph must be a file, a data frame with two columns, or pairs of labels.")
+        raise InputError(
+            "graph must be a file, a data frame with two columns, pairs of labels, a square matrix or a GeoDataFrame."
+        )
+    if hasattr(graph, "columns") and hasattr(graph, "geometry"):
+        return graph_of_geoframe(graph)
+    if len(shape := getattr(graph, "shape", ())) == 2 and shape[0] == shape[1] > 2:
+        return graph_of_array(graph)
     return Graph.from_pairs(graph.itertuples(index=False) if hasattr(graph, "itertuples") else graph)
 
 

@@ -1,4 +1,4 @@
-"""Graphs from edge lists and GAL files."""
+"""Telling the format of a graph's file from its content, and reading edge lists."""
 
 import os
 import re
@@ -11,14 +11,17 @@ import numpy as np
 
 from problems.errors import InputError, InputWarning
 from problems.graphs.graph import Graph, graph_of
+from problems.graphs.matrices import matrix_in
+from problems.graphs.neighbour_lists import read_bugs, read_gal, starts_like_bugs, starts_like_gal
+from problems.graphs.polygons import map_dataset, read_geojson, read_polygons
 from problems.tables import ReadOptions, Table
-from problems.tables.cells import Cell, fold, label, listed, look_alikes, quoted, tidy, warn
+from problems.tables.cells import Cell, fold, label, listed, look_alikes, warn
 from problems.tables.delimited import split_text
 from problems.tables.grid import Grid, filled, first_filled, is_filled
 from problems.tables.layout import table_below_header, without_margins
 from problems.tables.numerals import is_number
 from problems.tables.options import DEFAULT_OPTIONS, option
-from problems.tables.reading import load
+from problems.tables.reading import content_of, file_bytes
 
 _END_NAME = re.compile(
     r"(?:from|to|source|target|src|dst|origin|destination|focal|neighbou?r|nbr|adj|adjacent)(?:[_.]?(?:id|[12]))?"
@@ -28,7 +31,6 @@ _SHORT_HEADERS = {("a", "b"), ("i", "j"), ("u", "v"), ("x", "y"), ("v1", "v2"), 
 _WEIGHT_NAMES = frozenset({"w", "wt", "weight", "weights"})
 _NEIGHBOUR = re.compile(r"neighbou?r|adjacent|^to_|_to$")
 _SET_LAYOUT = f"Check the file, or set {option('delimiter')} or {option('header_row')}."
-_COUNT = re.compile(r"[0-9]{1,9}")
 _OPTION = re.compile(
     r"--(?:encoding|delimiter|decimal|sheet|header-row|missing|not-missing)\b[^()]*\(read option"
 )
@@ -55,13 +57,23 @@ def naming_graph_options() -> Iterator[None]:
 
 
 def read_graph(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTIONS) -> Graph:
-    """Read a GAL file, or an edge list in any format that `read_table` reads."""
-    content, source = load(path, options)
+    """Read polygons, a GAL, INLA or BUGS file, or a matrix or edge list in any format that `read_table` reads."""
+    data, file = file_bytes(path)
+    source = file.name
+    if dataset := map_dataset(data, file):
+        return read_polygons(dataset, source, options)
+    content = content_of(data, source, options)
     if isinstance(content, str):
-        if source.lower().endswith(".gal") or _starts_like_gal(content):
-            return _read_gal(content, source)
+        if content.lstrip().startswith("{"):
+            return read_geojson(content, source, options)
+        if source.lower().endswith(".gal") or starts_like_gal(content):
+            return read_gal(content, source)
+        if starts_like_bugs(content):
+            return read_bugs(content, source)
         content = split_text(content, source, options)
-    return _graph_of_edges(content if isinstance(content, Table) else _edge_table(content, options))
+    if isinstance(content, Table):
+        return _graph_of_edges(content)
+    return matrix_in(content) or _graph_of_edges(_edge_table(content, options))
 
 
 def _edge_table(grid: Grid, options: ReadOptions) -> Table:
@@ -185,7 +197,7 @@ def _end_columns(table: Table) -> list[str]:
         return names[:2]
     raise InputError(
         f"Cannot tell which of the columns {listed(names)} of {table.source} hold an edge's two regions. "
-        f"Give one edge a row, in columns headed 'from' and 'to'."
+        f"Give one edge a row, in columns headed 'from' and 'to', or a square matrix of zeros and ones."
     )
 
 
@@ -210,74 +222,3 @@ def _nonzero_weights(table: Table, others: list[str]) -> np.ndarray:
     if len(np.unique(weights[weights > 0])) > 1:
         warn(f"The weights in {table.source} are ignored: every edge with a positive weight counts the same.")
     return weights > 0
-
-
-def _gal_lines(text: str) -> list[tuple[int, list[str]]]:
-    """The words of each line that has any, with the line's number."""
-    lines = ((number, tidy(line).split()) for number, line in enumerate(text.split("\n"), start=1))
-    return [(number, words) for number, words in lines if words and words[0] != "#"]
-
-
-def _gal_size(words: list[str]) -> int | None:
-    """The number of regions in a header, which is `n` or GeoDa's `0 n layer key`."""
-    count = words[0] if len(words) == 1 else words[1] if words[0] == "0" else ""
-    return int(count) if _COUNT.fullmatch(count) else None
-
-
-def _starts_like_gal(text: str) -> bool:
-    lines = [words for _, words in _gal_lines(text[:10_000])[:2]]
-    if len(lines) < 2 or len(lines[1]) != 2 or not _COUNT.fullmatch(lines[1][1]):
-        return False
-    return _gal_size(lines[0]) is not None and len(lines[0]) != 2
-
-
-def _read_gal(text: str, source: str) -> Graph:
-    """After the header, each region has a line `label count`, then a line of that many neighbours."""
-    lines = iter(_gal_lines(text))
-    number, words = next(lines, (0, []))
-    if not words:
-        raise InputError(f"{source} is empty.")
-    size = _gal_size(words)
-    if size is None:
-        raise InputError(f"Line {number} of {source} is no GAL header: expected 'N' or '0 N layer key'.")
-    neighbours: dict[str, list[str]] = {}
-    for number, words in lines:
-        if len(words) != 2 or not _COUNT.fullmatch(words[1]):
-            raise InputError(
-                f"Line {number} of {source} should give a region and its number of neighbours, "
-                f"not {quoted(' '.join(words))}."
-            )
-        region, count = words[0], int(words[1])
-        if region in neighbours:
-            raise InputError(f"Line {number} of {source} lists region {quoted(region)} a second time.")
-        neighbours[region] = []
-        while len(neighbours[region]) < count and (line := next(lines, None)):  # long lists may be wrapped
-            neighbours[region] += line[1]
-        if len(neighbours[region]) != count:
-            raise InputError(
-                f"Line {number} of {source} gives region {quoted(region)} {count} neighbours, "
-                f"but a different number follows."
-            )
-    if len(neighbours) != size or not size:
-        raise InputError(f"The header of {source} announces {size} regions, but {len(neighbours)} follow.")
-    return _graph_of_neighbours(neighbours, source)
-
-
-def _graph_of_neighbours(neighbours: dict[str, list[str]], source: str) -> Graph:
-    position = {region: index for index, region in enumerate(neighbours)}
-    arcs = dict.fromkeys((region, other) for region, others in neighbours.items() for other in others)
-    for region, other in arcs:
-        if other not in position:
-            raise InputError(
-                f"Region {quoted(region)} of {source} has the neighbour {quoted(other)}, which has no entry."
-            )
-    if one_way := [(region, other) for region, other in arcs if (other, region) not in arcs]:
-        region, other = one_way[0]
-        warn(
-            f"In {source}, {quoted(region)} lists {quoted(other)} but not the reverse ({len(one_way)} such "
-            f"pairs in all). Regions are taken as neighbours if either lists the other."
-        )
-    if loops := [region for region, other in arcs if region == other]:
-        warn(f"{source} makes a region its own neighbour ({listed(loops, 3)}); this is ignored.")
-    pairs = np.array([(position[region], position[other]) for region, other in arcs], dtype=np.int64)
-    return graph_of(list(neighbours), pairs.reshape(-1, 2), lists_all_regions=True, source=source)

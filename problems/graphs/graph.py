@@ -1,16 +1,22 @@
 """Which regions are neighbours."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from problems.arrays import Floats
 from problems.errors import InputError
+from problems.tables import Table
 from problems.tables.cells import as_cell, label, quoted, sort_labels
 
 MAX_CENTROID_EDGES = 20_000_000
 _ROUNDING = 1e-9  # so that a distance of 0.3 - 0.2 is within a cutoff of 0.1 wherever the points lie
+
+# A region's closed rings, each of shape (points, 2). Outer ones run anticlockwise, and holes clockwise.
+Outline: TypeAlias = tuple[Floats, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +30,24 @@ class Graph:
     lists_all_regions: bool
     """False for an edge list, which cannot name a region that has no neighbour."""
     source: str = "the graph"
+    outlines: tuple[Outline, ...] | None = None
+    """One for each label, if the graph came from polygons."""
+    attributes: Table | None = None
+    """A row for each label, if the labels only number a file's features, and some column here names them."""
+
+    def renamed(self, names: Sequence[str]) -> "Graph":
+        """With a new name for each label. Regions of one name become one, and those named "" are left out."""
+        is_named = np.array([bool(name) for name in names])
+        pairs = (np.cumsum(is_named) - 1)[self.edges[is_named[self.edges].all(axis=1)]]
+        graph = graph_of(
+            [name for name in names if name], pairs, lists_all_regions=self.lists_all_regions, source=self.source
+        )
+        if self.outlines is None:
+            return graph
+        rings: dict[str, dict[bytes, Floats]] = {}  # a file in long form repeats each polygon
+        for name, outline in zip(names, self.outlines, strict=True):
+            rings.setdefault(name, {}).update((ring.tobytes(), ring) for ring in outline)
+        return replace(graph, outlines=tuple(tuple(rings[name].values()) for name in graph.labels))
 
     @classmethod
     def from_pairs(cls, pairs: Iterable[Iterable[object]], source: str = "the edge list") -> "Graph":
@@ -76,3 +100,19 @@ def graph_of(names: Sequence[str], pairs: np.ndarray, *, lists_all_regions: bool
     edges = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0)
     edges.flags.writeable = False
     return Graph(labels, edges, lists_all_regions, source)
+
+
+def numbered(count: int) -> list[str]:
+    """The labels of regions that are known only by their order."""
+    return [str(number) for number in range(1, count + 1)]
+
+
+def centre_of(outline: Outline) -> Floats:
+    """The centroid of the area that an outline encloses, of shape (2,); NaN if there is none."""
+    if not outline:
+        return np.full(2, np.nan)
+    origin = outline[0][0]
+    starts = np.concatenate([ring[:-1] for ring in outline]) - origin
+    ends = np.concatenate([ring[1:] for ring in outline]) - origin
+    areas = starts[:, 0] * ends[:, 1] - starts[:, 1] * ends[:, 0]  # twice those of triangles from the origin
+    return origin + areas @ (starts + ends) / (3 * areas.sum())

@@ -9,6 +9,7 @@ import numpy as np
 
 from problems.arrays import AnyArray, Floats, Ints
 from problems.design.recipe import LevelRecipe, SmoothRecipe
+from problems.graphs.graph import Outline
 from problems.model.contrasts import ContrastTerm
 from problems.model.term import LevelTerm, Own, Predicted, Term
 from problems.model.zero_sums import ZeroSums
@@ -130,6 +131,7 @@ class MapTerm(ContrastTerm):
     edges: Ints  # (edges, 2): each pair of neighbours, once
     component: Ints  # (regions,): each one's connected component
     coordinates: Floats | None = None  # (regions, 2), for maps; NaN where a region has none
+    outlines: tuple[Outline, ...] | None = None  # each region's rings, if the graph came from polygons
 
     @cached_property
     def islands(self) -> Ints:

@@ -21,33 +21,39 @@ _NOT_READ = {
     b"$FL2@": "an SPSS file. Export it as CSV",
     b"<stata_dta>": "a Stata file. Export it as CSV",
     b"%PDF-": "a PDF document. Give the data as CSV, xlsx or Parquet",
-    b"list(": "in the list format of BUGS. Write it in the rectangular format, or as CSV",
 }
 
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTIONS) -> Table:
     """Read delimited or whitespace-separated text, an xlsx workbook or a Parquet file."""
-    content, source = load(path, options)
+    data, file = file_bytes(path)
+    source = file.name
+    if data.startswith(b"list("):
+        raise InputError(f"{source} is in the list format of BUGS. Write it in the rectangular format, or as CSV.")
+    content = content_of(data, source, options)
     if isinstance(content, Table):
         return content
     return table_of(split_text(content, source, options) if isinstance(content, str) else content, options)
 
 
-def load(path: str | os.PathLike[str], options: ReadOptions) -> tuple[str | Grid | Table, str]:
-    """A file's text, sheet or Parquet table, and the file's name for messages."""
+def file_bytes(path: str | os.PathLike[str]) -> tuple[bytes, Path]:
+    """All that a file holds, and where it is."""
     file = Path(os.path.expanduser(path))
-    source = file.name
     try:
-        data = file.read_bytes()
+        return file.read_bytes(), file
     except FileNotFoundError:
         raise InputError(f"There is no file {str(file)!r}.") from None
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {str(file)!r}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def content_of(data: bytes, source: str, options: ReadOptions) -> str | Grid | Table:
+    """A file's text, sheet or Parquet table. `source` is its name, for messages."""
     for signature, description in _NOT_READ.items():
         if data.startswith(signature):
             raise InputError(f"{source} is {description}.")
     if data.startswith(_ZIP):
-        return read_sheet(data, source, options), source
+        return read_sheet(data, source, options)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data):
-        return read_parquet(data, source, options), source
-    return decode(data, source, options.encoding), source
+        return read_parquet(data, source, options)
+    return decode(data, source, options.encoding)

@@ -163,6 +163,14 @@ class Table:
         self._check_levels(self.resolve(name), codes, levels)
         return codes, levels
 
+    def labels(self, name: str) -> list[str]:
+        """Each row's label, or "" if it is missing, without the warnings and errors of `factor`."""
+        present = ~self.missing(name)
+        found, labels = self._column(name).labelled(self._rows[present])
+        codes = np.full(len(self), -1, dtype=np.int64)
+        codes[present] = found
+        return np.array([*labels, ""], dtype=object)[codes].tolist()
+
     def codes_among(self, name: str, fitted: Sequence[str]) -> np.ndarray:
         """Each row's index into the labels of other data, or -1 if it is missing or has none of them."""
         codes, levels = self.factor(name)

@@ -164,6 +164,6 @@ def field_scales(term: IcarTerm) -> Floats:
 
 @build_terms.register
 def _bym2_term(spec: Bym2Spec, site: Site) -> Built:
-    icar, recipe = regions_of(spec, site.problem, site.table, site.prior)
+    icar, recipe = regions_of(spec, site.problem, site.table, site.prior, site.notes)
     shared = {item.name: getattr(icar, item.name) for item in fields(icar)}
     yield Bym2Term(**shared, spatial=ScaledIcarTerm(**shared, scales=field_scales(icar))), recipe

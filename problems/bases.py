@@ -103,6 +103,24 @@ def cyclic_cubic(period: float, count: int) -> Basis:
     return partial(_b_splines, spline=spline)
 
 
+def spline_on(points: Floats, count: int, make: Callable[[Floats, int], Basis]) -> Basis:
+    """One of `SPLINE_BASES`, for points of shape (n, 1)."""
+    return make(np.unique(points), count)
+
+
+def cycle_on(points: Floats, count: int, period: float) -> Basis:
+    """A cyclic spline, whose knots do not depend on the points."""
+    return cyclic_cubic(period, count)
+
+
+def surface_on(points: Floats, count: int, kernel: Kernel, reach: float | None, whiten: bool) -> Basis:
+    """Kriging, for points of shape (n, 2). By default the kernel's reach is the largest distance between knots."""
+    knots = space_filling_knots(np.unique(points, axis=0), count)
+    return radial_basis(
+        knots, kernel, float(distances(knots, knots).max()) if reach is None else reach, whiten
+    )
+
+
 def _less_line(points: Floats, basis: Basis, line: Floats, transform: Floats) -> Floats:
     return (basis(points) - line[0] - points * line[1]) @ transform
 

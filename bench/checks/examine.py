@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from bench.checks.identification import Gap
 from bench.checks.prior import FEWEST_DRAWS, prior_findings
 from bench.checks.responses import has_counts, response_findings
+from bench.checks.shape import examine_shape
 from bench.record.format import USABLE, Finding
 from bench.running.execute import Outcome
 from samplers.interface import Draws
@@ -29,12 +30,17 @@ def examine(outcome: Outcome, gaps: Sequence[Gap]) -> list[Finding]:
     if isinstance(result, Draws) and math.prod(result.parameters.beta.shape[:2]) >= FEWEST_DRAWS:
         record["checked"].append("prior")
         found += prior_findings(model, result.parameters, [term for gap in gaps for term in gap.terms])
-    if (
-        has_counts(model)
-        and (misfits := response_findings(model, result, record["config"]["seed"])) is not None
-    ):
+    seed = record["config"]["seed"]
+    misfits = response_findings(model, result, seed) if has_counts(model) else None
+    shape = examine_shape(model, result, seed, with_lines=bool(misfits))
+    record["checked"] += shape.checked
+    found += shape.findings
+    if misfits and shape.mending is not None:  # what those findings explain is no fault of the family
+        misfits = response_findings(model, result, seed, shape.mending)
+    if misfits is not None:
         record["checked"] += ["dispersion", "zeros"]
-        found += misfits
+        said = {(finding["check"], finding["subject"]) for finding in found}
+        found += [finding for finding in misfits if (finding["check"], finding["subject"]) not in said]
     if record["status"] not in USABLE:
         for finding in found:
             finding["message"] += _DOUBT

@@ -20,16 +20,21 @@ class Predictors(NamedTuple):
     sd: Floats  # (draws, sds), or (1, sds) for all draws
 
 
+def chosen_rows(model: Model, seed: int) -> slice | Ints:
+    """The rows that the checks look at: all of them, or of many a random share."""
+    if model.rows <= _FEWEST_ROWS:
+        return slice(None)
+    wanted = int(np.clip(_SHARE_OF_ROWS * model.rows, _FEWEST_ROWS, _MOST_ROWS))
+    return np.sort(np.random.default_rng(seed).choice(model.rows, wanted, replace=False))
+
+
 def predictors(model: Model, result: Draws | Estimate, seed: int) -> list[Predictors]:
     """One set for a posterior. A point estimate has two, between which its posterior would lie.
 
     Estimated effects fit their own rows too well. So the second set lies to either side of the estimate, by a
     generous standard error.
     """
-    rows: slice | Ints = slice(None)
-    if model.rows > _FEWEST_ROWS:
-        wanted = int(np.clip(_SHARE_OF_ROWS * model.rows, _FEWEST_ROWS, _MOST_ROWS))
-        rows = np.sort(np.random.default_rng(seed).choice(model.rows, wanted, replace=False))
+    rows = chosen_rows(model, seed)
     chosen = model.take_rows(rows)
     if isinstance(result, Draws):
         count = int(np.clip(_CELLS // chosen.rows, _FEWEST_DRAWS, _MOST_DRAWS))

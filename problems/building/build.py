@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from problems.building.exposure import unexposed_note, unexposed_rows
 from problems.building.fingerprint import fingerprint
 from problems.building.priors import with_priors
 from problems.building.problem import Problem
@@ -29,6 +30,10 @@ def build_model(problem: Problem, priors: Priors | None = None) -> Model:
     family = family_named(problem.family, problem.link)
     table, notes = _complete_rows(problem.table, unsettled_formula(problem.formula, problem.table))
     formula, date_notes = settled_formula(problem.formula, problem.table, table)
+    if (unexposed := unexposed_rows(formula, table, family, problem.success)).any():
+        notes.append(unexposed_note(unexposed, formula, table))
+        table = table.take(~unexposed)
+        formula, date_notes = settled_formula(problem.formula, problem.table, table)
     response = family.read_response(ResponseSource(formula, table, problem.success))
     for spec in formula.specs:
         if isinstance(spec, IcarSpec) and spec.intercepts:

@@ -45,7 +45,10 @@ def regions_of(
     """`table` holds the rows that are fitted. A region in the graph without such a row stays in the graph."""
     name = f"{spec.call}({spec.region})"
     centroids = _centroids(problem, spec.region)
-    fitted, regions = table.factor(spec.region)[1], sort_labels(filter(None, problem.table.labels(spec.region)))
+    fitted, regions = (
+        table.factor(spec.region)[1],
+        sort_labels(filter(None, problem.table.labels(spec.region))),
+    )
     graph = _graph(problem, centroids, name)
     try:
         graph = named_as(graph, spec.region, regions, notes) if problem.graph else graph

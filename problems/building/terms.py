@@ -1,25 +1,16 @@
 """Building a formula's terms from a table: the way in for every kind, and the grouping terms and smooths."""
 
 from collections.abc import Iterator
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from problems.arrays import Floats
-from problems.bases import (
-    KERNELS,
-    SPLINE_BASES,
-    cyclic_cubic,
-    distances,
-    radial_basis,
-    space_filling_knots,
-    straight_beyond,
-)
+from problems.bases import KERNELS, SPLINE_BASES, cycle_on, spline_on, straight_beyond, surface_on
 from problems.building.problem import Problem
 from problems.design.atoms import atoms_of
 from problems.design.columns import design_columns
-from problems.design.recipe import LevelRecipe, SmoothRecipe, TermRecipe, joint_factor
+from problems.design.recipe import Knots, LevelRecipe, SmoothRecipe, TermRecipe, joint_factor
 from problems.errors import InputError
 from problems.formula.expressions import evaluate
 from problems.formula.specs import Formula, GroupSpec, KrigeSpec, Spec, SplineSpec
@@ -27,9 +18,11 @@ from problems.limits import MAX_TERM_WIDTH, check_dense
 from problems.model import GroupTerm, SmoothTerm, Term
 from problems.priors import VariancePrior
 from problems.tables import Table
+from problems.tables.cells import warn
 
 _MOST_KNOTS = 35  # of a spline, by default
 _FEWEST_CYCLIC_KNOTS = 4
+_UNLIKE_AXES = 10  # the ratio of their sds
 
 
 class Site(NamedTuple):
@@ -104,33 +97,33 @@ def _spline_terms(spec: SplineSpec, site: Site) -> Built:
     x = evaluate(spec.covariate, table)
     multipliers = [None] if spec.by is None else atoms_of(spec.by, table)
     if spec.period is None:
-        unique = np.unique(x)
-        count = knot_count(spec.knots, len(unique), _MOST_KNOTS, name)
-        site.check_room(count * len(multipliers), name)
+        distinct = len(np.unique(x))
+        count = knot_count(spec.knots, distinct, _MOST_KNOTS, name)
         centre, scale = x.mean(keepdims=True), float(x.std(ddof=1))
-        basis = SPLINE_BASES[spec.basis]((unique - centre) / scale, count)
+        knots = Knots(count, distinct - 2, partial(spline_on, make=SPLINE_BASES[spec.basis]))
     else:
-        count = _cyclic_knot_count(spec.knots, x, spec.period, name)
-        site.check_room(count * len(multipliers), name)
+        distinct = len(np.unique((x / spec.period).round(9) % 1))
+        count = _cyclic_knot_count(spec.knots, distinct, spec.period, name)
         centre, scale = (
             np.zeros(1),
             spec.period / np.sqrt(12),
         )  # the sd of a point that is uniform on the cycle
-        basis = cyclic_cubic(spec.period / scale, count)
+        knots = Knots(count, distinct, partial(cycle_on, period=spec.period / scale))
+    site.check_room(count * len(multipliers), name)
+    basis = knots.basis((x[:, None] - centre) / scale, count)
     for by in multipliers:
         weights = np.ones(len(x)) if by is None else by.values(table)
         by_scale = float(weights.std(ddof=1)) if len(np.unique(weights)) > 2 else 1.0
         seen = ((x[weights != 0] if weights.any() else x) - centre) / scale
         whole = basis if spec.period else straight_beyond(basis, seen.min(), seen.max())
         recipe = SmoothRecipe(
-            (spec.covariate,), centre, scale, whole, by, by_scale, is_cyclic=bool(spec.period)
+            (spec.covariate,), centre, scale, whole, by, by_scale, is_cyclic=bool(spec.period), knots=knots
         )
         yield SmoothTerm(name if by is None else f"{name}:{by}", site.prior, recipe.matrix(table)), recipe
 
 
-def _cyclic_knot_count(asked: int | None, x: Floats, period: float, name: str) -> int:
+def _cyclic_knot_count(asked: int | None, distinct: int, period: float, name: str) -> int:
     """By default a knot for each distinct point of the cycle, as a pattern over months can be rough."""
-    distinct = len(np.unique((x / period).round(9) % 1))
     if distinct < _FEWEST_CYCLIC_KNOTS:
         raise InputError(
             f"With period={period:g}, the data of {name} fall on {distinct} of the cycle's points, and a cyclic "
@@ -146,12 +139,22 @@ def _kriging_term(spec: KrigeSpec, site: Site) -> Built:
     """Example 8. Both coordinates share one scale, so distances keep their meaning."""
     name, table = "krige({},{})".format(*spec.coordinates), site.table
     points = np.column_stack([evaluate(node, table) for node in spec.coordinates])
-    unique = np.unique(points, axis=0)
-    count = knot_count(spec.knots, len(unique), 50, name)
+    distinct = len(np.unique(points, axis=0))
+    count = knot_count(spec.knots, distinct, 50, name)
     site.check_room(count, name)
     centre, scale = points.mean(axis=0), float(np.sqrt(points.var(axis=0, ddof=1).mean()))
-    knots = space_filling_knots((unique - centre) / scale, count)
-    reach = float(distances(knots, knots).max()) if spec.range is None else spec.range / scale
-    basis = radial_basis(knots, KERNELS[spec.kernel], reach, spec.whiten)
-    recipe = SmoothRecipe(spec.coordinates, centre, scale, basis)
+    spreads = points.std(axis=0, ddof=1)
+    if spreads.max() > _UNLIKE_AXES * spreads.min() > 0:
+        wide, narrow = (spec.coordinates[axis] for axis in np.argsort(-spreads))
+        warn(
+            f"In {name}, {wide} is spread {spreads.max() / spreads.min():,.0f} times as widely as {narrow}. Both "
+            f"share one scale, so the surface can hardly bend along {narrow}. Unless they are coordinates in the "
+            f"same units, write te({spec.coordinates[0]}, {spec.coordinates[1]})."
+        )
+    reach = None if spec.range is None else spec.range / scale
+    make = partial(surface_on, kernel=KERNELS[spec.kernel], reach=reach, whiten=spec.whiten)
+    knots = Knots(count, distinct - 2, make, "krige")
+    recipe = SmoothRecipe(
+        spec.coordinates, centre, scale, make((points - centre) / scale, count), knots=knots
+    )
     yield SmoothTerm(name, site.prior, recipe.matrix(table), "kriging"), recipe

@@ -1,5 +1,6 @@
 """The parts that design columns are products of: numeric expressions, and the indicators of factors' levels."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,15 @@ import numpy as np
 from problems.arrays import Floats, Ints
 from problems.errors import InputError
 from problems.formula.expressions import evaluate, is_condition
-from problems.formula.settling import Baseline
+from problems.formula.settling import AsNumber, Baseline
 from problems.formula.syntax import Node, written
 from problems.formula.transforms import Polynomials
 from problems.tables import Table
 from problems.tables.cells import warn
-from problems.tables.numerals import is_accountants_negative, is_number
+from problems.tables.numerals import FEW_LABELS, accountants_size, is_number
 
-_FEW_LABELS = 20
+_ZERO_PADDED = re.compile(r"0[0-9]{2,}")
+_SEARCHED_ROWS = 2_000  # for such a cell
 _CONDITION_LEVELS = ("FALSE", "TRUE")
 
 
@@ -89,6 +91,7 @@ def atoms_of(node: Node, table: Table) -> list[Atom]:
         return [Atom(node, level, _CONDITION_LEVELS) for level in _CONDITION_LEVELS]
     column = _factor_column(node, table)
     if column is None:
+        _warn_of_codes(node, table)
         return [Atom(node)]
     levels = table.factor(column.value)[1]
     if len(levels) < 2:
@@ -107,13 +110,13 @@ def _factor_column(node: Node, table: Table) -> Node | None:
     """The column that an expression treats as a factor, or None if the expression is numeric."""
     if node.is_call("factor"):
         return node.children[0]
-    if node.kind != "name":
+    if node.kind != "name" or isinstance(node.constants, AsNumber):
         return None
     table.resolve(node.value)
     try:
         return None if table.is_numeric(node.value) else node
     except InputError as error:
-        if len(table.factor(node.value)[1]) > _FEW_LABELS:
+        if len(table.factor(node.value)[1]) > FEW_LABELS:
             raise
         raise InputError(f"{error} If its values are labels, write factor({written(node.value)}).") from None
 
@@ -121,11 +124,26 @@ def _factor_column(node: Node, table: Table) -> Node | None:
 def _warn_unless_labels(column: str, levels: tuple[str, ...], table: Table) -> None:
     """Warn of a column that became a factor unasked, though it looks like dates or numbers."""
     name, taken = written(column), f"is taken as a factor with {len(levels):,} levels"
-    negatives = list(filter(is_accountants_negative, levels))
+    negatives = list(filter(accountants_size, levels))
     if kind := table.date_kind(column):
         doubt = f"holds {kind}, and {taken}. For a trend write days({name}), or s({name}) for a curve"
+    elif table.is_digit_text(column):
+        doubt = f"holds digits as text, and {taken}. If they are numbers, convert them or write I({name})"
     elif negatives and len(negatives) + sum(map(is_number, levels)) == len(levels):
         doubt = f"has {negatives[0]!r}, and {taken}. If it holds numbers, put a minus sign before the negative ones"
     else:
         return
     warn(f"Column {column!r} {doubt}. To keep the factor, write factor({name}).")
+
+
+def _warn_of_codes(node: Node, table: Table) -> None:
+    """Warn of a column that became a number unasked, though its leading zeros are those of postcodes or ids."""
+    if node.kind != "name" or isinstance(node.constants, AsNumber):
+        return
+    some = table.take(np.arange(0, len(table), 1 + len(table) // _SEARCHED_ROWS))
+    if code := next(filter(_ZERO_PADDED.fullmatch, some.labels(node.value)), None):
+        name = written(node.value)
+        warn(
+            f"Column {node.value!r} has {code!r}, and is taken as a number. If it holds labels, write "
+            f"factor({name}) or (1 | {name}). To keep the number, write I({name})."
+        )

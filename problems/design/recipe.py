@@ -1,6 +1,6 @@
 """How a model's design was made from its table, kept so that it can be made again for other rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -81,6 +81,17 @@ class LevelRecipe(TermRecipe):
         return np.array([known.get(key, -1) for key in zip(*spelled, strict=True)], dtype=np.int64)[codes]
 
 
+class Knots(NamedTuple):
+    """How many knots a smooth has, and how to make its basis with another number of them."""
+
+    count: int  # its option k
+    most: int  # that the data allow
+    basis: Callable[[Floats, int], Basis]  # from standardised points of shape (n, covariates), and a count
+    call: str = "s"
+    margins: int = 1  # each of which has `count` knots
+    name: str = ""  # of the whole, if it is made of several terms
+
+
 @dataclass(frozen=True, eq=False)
 class SmoothRecipe(TermRecipe):
     """The source of a spline (one covariate) or a surface (two)."""
@@ -94,6 +105,7 @@ class SmoothRecipe(TermRecipe):
     is_cyclic: bool = False  # so that no point is beyond its data
     is_interaction: bool = False  # its average over either covariate is zero
     is_shown: bool = True  # False for all but one of the terms that make up a surface
+    knots: Knots | None = None  # None for those same terms
 
     def inputs(self) -> tuple[list[Node], set[str]]:
         if self.by is None:

@@ -118,7 +118,7 @@ def _counts(node: Node, table: Table) -> Floats:
 
 def _two_level(node: Node, table: Table, success: str | None) -> Response:
     ones = np.ones(len(table))
-    if node.kind == "name" and not table.is_numeric(node.value):
+    if node.kind == "name" and not (table.is_numeric(node.value) or table.is_digit_text(node.value)):
         with warnings.catch_warnings():  # here Yes, YES and yes are one answer
             warnings.filterwarnings("ignore", ".*taken as different labels", InputWarning)
             codes, labels = table.factor(node.value)

@@ -29,6 +29,11 @@ class Baseline:
     level: str
 
 
+@dataclass(frozen=True)
+class AsNumber:
+    """Marks a column of digits that are stored as text, if some part of the formula needs it to be a number."""
+
+
 def settled_formula(text: str, whole: Table, fitted: Table) -> tuple[Formula, list[str]]:
     """A formula that is ready to evaluate, and notes on how its dates are read.
 
@@ -42,6 +47,8 @@ def settled_formula(text: str, whole: Table, fitted: Table) -> tuple[Formula, li
     for node in (node for side in sides for node in side.walk()):
         settler.collect(node)
     left, right = (settler.settle(side, numeric=False) for side in sides)
+    if settler.numbers:  # some were found only after the column's first place in the formula
+        left, right = (settler.settle(side, numeric=False) for side in sides)
     notes = [note for name, style in settler.styles.items() for note in reading_note(whole, name, style)]
     return read_formula(text, left, right), notes
 
@@ -79,6 +86,9 @@ class _Settler:
     baselines: dict[str, str] = field(default_factory=dict)
     orders: dict[str, str] = field(default_factory=dict)
     styles: dict[str, DateStyle] = field(default_factory=dict)
+    numbers: set[str] = field(
+        default_factory=set
+    )  # digits stored as text, of which some part needs the value
 
     def collect(self, node: Node) -> None:
         if node.is_call(*FACTOR_CALLS):
@@ -114,7 +124,12 @@ class _Settler:
                 return node
             if numeric and self.whole.date_kind(node.value):
                 return self.days(node, None)
-            level = self.baselines.get(self.whole.resolve(node.value))
+            name = self.whole.resolve(node.value)
+            if numeric and self.whole.is_digit_text(name):
+                self.numbers.add(name)
+            level = self.baselines.get(name)
+            if name in self.numbers and (numeric or level is None):
+                return replace(node, constants=AsNumber())
             return node if level is None else replace(node, constants=Baseline(level))
         if node.kind == "option":
             return self.within(node, numeric=False) if node.value == "by" else node

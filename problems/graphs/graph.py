@@ -40,7 +40,10 @@ class Graph:
         is_named = np.array([bool(name) for name in names])
         pairs = (np.cumsum(is_named) - 1)[self.edges[is_named[self.edges].all(axis=1)]]
         graph = graph_of(
-            [name for name in names if name], pairs, lists_all_regions=self.lists_all_regions, source=self.source
+            [name for name in names if name],
+            pairs,
+            lists_all_regions=self.lists_all_regions,
+            source=self.source,
         )
         if self.outlines is None:
             return graph

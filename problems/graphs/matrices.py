@@ -53,7 +53,9 @@ def graph_of_array(matrix: Any) -> Graph:
     try:
         values = matrix if hasattr(matrix, "tocoo") else np.asarray(matrix, dtype=np.float64)
     except (TypeError, ValueError):
-        raise InputError("graph is square, so it is taken as a matrix, but it does not hold numbers.") from None
+        raise InputError(
+            "graph is square, so it is taken as a matrix, but it does not hold numbers."
+        ) from None
     return _graph_of_matrix(values, names, columns, source)
 
 
@@ -94,7 +96,9 @@ def _graph_of_matrix(values: Any, names: list[str] | None, columns: list[str] | 
     entries = coo_array(values)
     neighbours: dict[str, list[str]] = {name: [] for name in starts}
     weights = []
-    for row, column, weight in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
+    for row, column, weight in zip(
+        entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True
+    ):
         if starts[row] == ends[column] or weight == 0:
             continue
         if not weight > 0:
@@ -105,7 +109,7 @@ def _graph_of_matrix(values: Any, names: list[str] | None, columns: list[str] | 
         neighbours[starts[row]].append(ends[column])
         weights.append(weight)
     if len(set(weights)) > 1:
-        if len(weights) == size * (size - 1) and size > _SMALLEST:
+        if len(weights) == size * (size - 1):
             raise InputError(
                 f"Every entry of {source} off its diagonal is above zero, as in a matrix of distances. Write 1 for "
                 "neighbours, and 0 for any other pair."
@@ -118,13 +122,19 @@ def _regions(
     names: list[str] | None, columns: list[str] | None, size: int, source: str
 ) -> tuple[list[str], list[str]]:
     """The region of each row and of each column. If both have names, their orders may differ."""
-    if columns and all(re.fullmatch(r"X[0-9]+", name) for name in columns):  # R's names cannot start with a digit
+    if columns and all(
+        re.fullmatch(r"X[0-9]+", name) for name in columns
+    ):  # R's names cannot start with a digit
         columns = names if names == columns else [name[1:] for name in columns]
     if names and columns:
         by_likeness = {likeness(name): name for name in names}
         if set(names) == set(columns) and (names != columns or not _only_counts(names)):
             return names, columns
-        if len(by_likeness) == size and {*map(likeness, columns)} == set(by_likeness) and not _only_counts(names):
+        if (
+            len(by_likeness) == size
+            and {*map(likeness, columns)} == set(by_likeness)
+            and not _only_counts(names)
+        ):
             return names, [by_likeness[likeness(name)] for name in columns]
     given = [each for each in (names, columns) if each and not _only_counts(each)]
     if len(given) == 2:

@@ -18,7 +18,10 @@ _DIGITS = re.compile(r"([0-9]+)")
 _WHOLE = re.compile(r"[0-9]{1,18}")
 _ALIKE = 0.85  # difflib's ratio, for a name that is probably misspelt
 _MOST_COMPARED = 200  # of the names on either side, for that
-_FEW_STRAYS, _SHARE_OF_STRAYS = 2, 0.1  # more islands than both, beside as many regions without data, are no chance
+_FEW_STRAYS, _SHARE_OF_STRAYS = (
+    2,
+    0.1,
+)  # more islands than both, beside as many regions without data, are no chance
 _IF_ISLANDS = "If a region truly has no neighbours, add an edge from it to itself."
 
 
@@ -49,7 +52,7 @@ def named_as(graph: Graph, column: str, regions: Sequence[str], notes: list[str]
 
 
 def refuse_strays(graph: Graph, fitted: Sequence[str], regions: Sequence[str]) -> None:
-    """Raise `InputError` unless the `fitted` regions that the graph lacks can be islands. `regions` are all the data's."""
+    """Raise `InputError` unless the `fitted` regions that the graph lacks can be islands. `regions` are all rows'."""
     absent, unused = _without(fitted, graph.labels), _without(graph.labels, regions)
     if not absent:
         return
@@ -57,7 +60,9 @@ def refuse_strays(graph: Graph, fitted: Sequence[str], regions: Sequence[str]) -
     if list(graph.labels) == numbered(len(graph.labels)) and 2 * len(absent) > len(fitted):
         both += " It only numbers its regions, so the data need a column with each region's number."
     if graph.lists_all_regions:
-        raise InputError(f"{graph.source} does not list {listed(absent, 3)}. {both if unused else ''}".strip())
+        raise InputError(
+            f"{graph.source} does not list {listed(absent, 3)}. {both if unused else ''}".strip()
+        )
     lacking = f"{len(absent):,} of the data's {len(fitted):,} regions are not in {graph.source}"
     if 2 * len(absent) > len(fitted):
         raise InputError(f"{lacking}. {both}")
@@ -82,7 +87,9 @@ def _without(names: Sequence[str], others: Sequence[str]) -> list[str]:
     return [name for name in names if name not in known]
 
 
-def _by_attribute(graph: Graph, attributes: Table, column: str, regions: Sequence[str], notes: list[str]) -> Graph:
+def _by_attribute(
+    graph: Graph, attributes: Table, column: str, regions: Sequence[str], notes: list[str]
+) -> Graph:
     """Name features by the attribute that is called as the data's column, or else by the one that holds its labels."""
     wanted, namings = {*map(likeness, regions)}, {}
     for name in attributes.names:
@@ -95,12 +102,16 @@ def _by_attribute(graph: Graph, attributes: Table, column: str, regions: Sequenc
     best = namesakes[:1] or [name for name in namings if shared[name] == most and 2 * most > len(wanted)]
     if not best:
         if wanted != {*map(likeness, graph.labels)}:
-            examples = ", ".join(f"{name} ({quoted(labels[0])})" for name, labels in list(namings.items())[:8])
+            examples = ", ".join(
+                f"{name} ({quoted(labels[0])})" for name, labels in list(namings.items())[:8]
+            )
             raise InputError(
                 f"No attribute of {graph.source} holds the data's regions, such as {listed(regions, 3)}. "
                 f"Its attributes are: {examples or 'none'}."
             )
-        warn(f"No attribute of {graph.source} holds the data's regions, so they are taken to number its features.")
+        warn(
+            f"No attribute of {graph.source} holds the data's regions, so they are taken to number its features."
+        )
         return graph.renamed(graph.labels)
     if len({tuple(each if each in wanted else None for each in likenesses[name]) for name in best}) > 1:
         raise InputError(
@@ -124,7 +135,9 @@ def _renumbered(graph: Graph, regions: Sequence[str]) -> Graph:
         return graph
     step = 1 if 0 in theirs else -1
     moved = {number + step for number in theirs}
-    counting = f"{graph.source} counts its regions from {int(step < 0)}, and the data count from {int(step > 0)}"
+    counting = (
+        f"{graph.source} counts its regions from {int(step < 0)}, and the data count from {int(step > 0)}"
+    )
     if moved == ours:
         warn(f"{counting}. So its region {min(theirs)} is taken as the data's {min(ours)}, and so on.")
         spelled = {int(name): name for name in regions}

@@ -106,7 +106,9 @@ def read_bugs(text: str, source: str) -> Graph:
     if outside := [number for number in adj if not 1 <= number <= len(num)]:
         raise InputError(f"In {source}, adj has {outside[0]}, but the regions of num are 1 to {len(num):,}.")
     lists = np.split(np.array(adj, dtype=np.int64).astype(str), np.cumsum(num)[:-1])
-    return graph_of_neighbours({k: v.tolist() for k, v in zip(numbered(len(num)), lists, strict=True)}, source)
+    return graph_of_neighbours(
+        {k: v.tolist() for k, v in zip(numbered(len(num)), lists, strict=True)}, source
+    )
 
 
 def _bugs_vector(vectors: Mapping[str, str], stem: str, source: str) -> list[int]:

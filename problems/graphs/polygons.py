@@ -31,7 +31,9 @@ def map_dataset(data: bytes, file: Path) -> str | None:
         beside = {other.name.lower() for other in file.absolute().parent.iterdir()}
         for suffix in (".shx", ".dbf") if data.startswith(_SHAPEFILE) else ():
             if file.with_suffix(suffix).name.lower() not in beside:
-                raise InputError(f"The shapefile {file.name} needs {file.with_suffix(suffix).name} beside it.")
+                raise InputError(
+                    f"The shapefile {file.name} needs {file.with_suffix(suffix).name} beside it."
+                )
         return str(file.absolute())
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -40,7 +42,9 @@ def map_dataset(data: bytes, file: Path) -> str | None:
         return None
     shapes = [name for name in members if name.lower().endswith(".shp") and not name.startswith("__MACOSX")]
     if len(shapes) > 1:
-        raise InputError(f"{file.name} holds the shapefiles {listed(shapes)}. Unpack it, and give one of them.")
+        raise InputError(
+            f"{file.name} holds the shapefiles {listed(shapes)}. Unpack it, and give one of them."
+        )
     return f"/vsizip/{{{file.absolute()}}}/{shapes[0]}" if shapes else None
 
 
@@ -50,9 +54,11 @@ def read_geojson(text: str, source: str, options: ReadOptions) -> Graph:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} starts like GeoJSON, but is not valid JSON: {error}.") from None
     if document.get("type") != "FeatureCollection" or not isinstance(document.get("features"), list):
-        raise InputError(f"{source} is JSON, but not a GeoJSON FeatureCollection with a feature for each region.")
+        raise InputError(
+            f"{source} is JSON, but not a GeoJSON FeatureCollection with a feature for each region."
+        )
     features = [_plain_feature(feature) for feature in document["features"] if isinstance(feature, dict)]
-    plain = json.dumps({"type": "FeatureCollection", "features": features})
+    plain = json.dumps({"type": "FeatureCollection", "name": "regions", "features": features})
     return read_polygons(plain.encode(), source, replace(options, encoding=None, sheet=None))
 
 
@@ -72,7 +78,8 @@ def read_polygons(dataset: str | bytes, source: str, options: ReadOptions) -> Gr
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on what it has mended
-            layer = _layer(pyogrio.list_layers(dataset).tolist(), options.sheet, source)
+            layers = pyogrio.list_layers(dataset).tolist()
+            layer = _layer(layers, options.sheet, source)
             about, _, shapes, fields = pyogrio.raw.read(
                 dataset, layer=layer, encoding=options.encoding, force_2d=True, datetime_as_string=True
             )
@@ -88,7 +95,9 @@ def graph_of_geoframe(frame: Any) -> Graph:
     attributes = Table.from_frame(frame.drop(columns=frame.geometry.name), "the graph's data frame")
     geometries = frame.geometry.to_numpy()
     if not _library("shapely", attributes.source).is_valid_input(geometries).all():
-        raise InputError(f"The column {frame.geometry.name!r} of {attributes.source} must hold Shapely's polygons.")
+        raise InputError(
+            f"The column {frame.geometry.name!r} of {attributes.source} must hold Shapely's polygons."
+        )
     return graph_of_polygons(geometries, attributes)
 
 
@@ -129,7 +138,9 @@ def _layer(layers: list[list[str | None]], wanted: str | int | None, source: str
     """The layer that was asked for, by name or from 1, or else the only one that may hold polygons."""
     names = [str(name) for name, kind in layers if kind is not None]
     if wanted is None:
-        found = [str(name) for name, kind in layers if kind and not ("Point" in kind or "Line" in kind)] or names[:1]
+        found = [
+            str(name) for name, kind in layers if kind and not ("Point" in kind or "Line" in kind)
+        ] or names[:1]
     else:
         found = [name for name in names if fold(name) == fold(str(wanted))]
         found = found or [name for place, name in enumerate(names, 1) if str(place) == str(wanted)]

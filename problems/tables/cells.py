@@ -24,6 +24,7 @@ _MISSING = frozenset(
     | {"\\n", "missing", ".", "..", "?", "-", "--", "---", "\u2013", "\u2014"}
 )
 _MISSING_AMONG_NUMBERS = frozenset({"none", "nil", "unknown", "nd", "n.d.", "not available"})
+_CODED_MISSING = re.compile(r"\.[A-Za-z_]")  # Stata's .a to .z, and SAS's .A to .Z and ._
 _NAMES = frozenset({"Na", "Nan"})  # sodium, and a province of Thailand
 
 
@@ -43,14 +44,19 @@ def fold(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", tidy(name)).casefold().split())
 
 
+def is_coded_missing(text: str) -> bool:
+    """Whether tidy text is one of the missing values that Stata and SAS tell apart by a letter."""
+    return len(text) == 2 and bool(_CODED_MISSING.fullmatch(text))
+
+
 def spells_missing(text: str) -> bool:
     """Whether tidy text is a usual spelling of a missing value in any kind of column."""
-    return text.lower() in _MISSING and text not in _NAMES
+    return (text.lower() in _MISSING and text not in _NAMES) or is_coded_missing(text)
 
 
 def may_spell_missing(text: str) -> bool:
     """Whether tidy text means a missing value when it stands among numbers."""
-    return text.lower() in _MISSING or text.lower() in _MISSING_AMONG_NUMBERS
+    return text.lower() in _MISSING or text.lower() in _MISSING_AMONG_NUMBERS or is_coded_missing(text)
 
 
 def as_cell(value: object) -> Cell:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from problems.tables import numerals
-from problems.tables.cells import Cell, label, may_spell_missing, spells_missing, tidy
+from problems.tables.cells import Cell, is_coded_missing, label, may_spell_missing, spells_missing, tidy
 from problems.tables.dates import Dates
 from problems.tables.options import DEFAULT_OPTIONS, ReadOptions
 
@@ -19,6 +19,7 @@ _ONLY_PLAIN_CHARACTERS = {mark: re.compile(f"[0-9eE{mark}+-]*") for mark in nume
 _WHOLE_WITH_POINT = re.compile(r"-?[0-9]+\.0")
 _WHOLE_AS_R_WRITES_IT = re.compile(r"[1-9](?:\.[0-9]+)?e\+(?:0[5-9]|1[0-4])")
 _WITH_EXPONENT = re.compile(r"[1-9]\.([0-9]+)[eE]\+([0-9]{1,2})")
+_EXTENSION = re.compile(r"\.[A-Za-z]\w+")  # beside .py, a label such as .c is no missing value
 _NEVER_UNSURE = frozenset({"none", "ND", "Na", "Nan", "-", "--"})  # far more often real labels
 
 
@@ -38,7 +39,9 @@ class ArrayColumn:
     """Numbers that the source stored as numbers."""
 
     declared_labels = False
+    is_digit_text = False
     doubt = None
+    negative = None
     categories: tuple[str, ...] = ()  # a categorical column's labels, in the order that its source gave them
 
     def __init__(self, array: np.ndarray, absent: np.ndarray, options: ReadOptions = DEFAULT_OPTIONS) -> None:
@@ -102,12 +105,24 @@ class CellColumn:
         absent = self._declared_missing.copy()
         if self.mostly_numbers:
             absent |= self._perhaps_missing
-        elif not self._conventions.marks_missing_itself:
+        elif self._perhaps_missing.any():
             signs = ("-", "--", "---", "\u2013") if {"+", "++"} & set(self._cells) else ()
+            has_extensions = any(_EXTENSION.fullmatch(str(cell)) for cell in self._cells)
             for code in np.flatnonzero(self._perhaps_missing):
                 text = str(self._cells[code])
-                absent[code] |= spells_missing(text) and text not in signs
+                if is_coded_missing(text):  # pandas leaves these as text
+                    absent[code] |= not has_extensions
+                elif not self._conventions.marks_missing_itself:
+                    absent[code] |= spells_missing(text) and text not in signs
         return absent[self._codes]
+
+    @cached_property
+    def is_digit_text(self) -> bool:
+        """Whether a source that has types stored it as text, though it holds only digits, as postcodes do."""
+        if not self._conventions.marks_missing_itself or self.declared_labels:
+            return False
+        cells = [self._cells[code] for code in np.unique(self._codes[~self.missing])]
+        return bool(cells) and all(isinstance(cell, str) and cell.isdigit() for cell in cells)
 
     @cached_property
     def mostly_numbers(self) -> bool:
@@ -118,16 +133,27 @@ class CellColumn:
             return all(
                 spells_missing(str(self._cells[code])) for code in np.flatnonzero(~self._declared_missing)
             )
-        numeric = ~np.isnan(self._numbers)
+        numeric, has_many = ~np.isnan(self._numbers), present.sum() > numerals.FEW_LABELS
         for code in np.flatnonzero(present & ~numeric):
-            text = str(self._cells[code])
-            numeric[code] = numerals.is_number(text) or numerals.is_amount(text)
+            text = str(self._signed[code])
+            is_negative = has_many and numerals.accountants_size(text) is not None
+            numeric[code] = is_negative or numerals.is_number(text) or numerals.is_amount(text)
         return bool(2 * counts[present & numeric].sum() >= counts[present].sum())
 
     @property
     def doubt(self) -> str | None:
         """A cell such as 1,234 whose value nothing in the source settles."""
-        return self._mark_and_doubt[1]
+        doubt = self._mark_and_doubt[1]
+        return None if doubt is None else str(self._cells[self._signed.index(doubt)])
+
+    @cached_property
+    def negative(self) -> str | None:
+        """A cell such as (1.5) or 1.5- that is read as a negative number."""
+        if self._signed is self._cells:
+            return None
+        return next(
+            str(cell) for cell, signed in zip(self._cells, self._signed, strict=True) if cell != signed
+        )
 
     def unsure_labels(self, levels: Sequence[str]) -> list[str]:
         """The levels that somebody may have meant as a missing value."""
@@ -144,7 +170,7 @@ class CellColumn:
         """The text itself, less the marks that a locale or an export puts into a column of numbers."""
         labels = [label(cell) for cell in self._cells]
         present = np.unique(self._codes[~self.missing])
-        if self.doubt or np.isnan(self._numbers[present]).any():
+        if self.doubt or self.negative or np.isnan(self._numbers[present]).any():
             return labels
         mark = self._mark_and_doubt[0]
         texts = [code for code in present.tolist() if isinstance(self._cells[code], str)]
@@ -171,16 +197,20 @@ class CellColumn:
         return perhaps
 
     @cached_property
+    def _signed(self) -> list[Cell]:
+        return numerals.with_minus_signs(self._cells)
+
+    @cached_property
     def _numbers(self) -> np.ndarray:
         mark = self._mark_and_doubt[0]
-        texts = [cell if isinstance(cell, str) else repr(cell).replace(".", mark) for cell in self._cells]
+        texts = [cell if isinstance(cell, str) else repr(cell).replace(".", mark) for cell in self._signed]
         if _ONLY_PLAIN_CHARACTERS[mark].fullmatch("".join(texts).replace("NA", "")):
             try:
                 return np.array([np.nan if t in ("", "NA") else float(t.replace(",", ".")) for t in texts])
             except ValueError:
                 pass  # the general path below finds which cell it was
         written = (
-            numerals.plain(cell, mark) if isinstance(cell, str) else repr(cell) for cell in self._cells
+            numerals.plain(cell, mark) if isinstance(cell, str) else repr(cell) for cell in self._signed
         )
         return np.array([np.nan if text is None else float(text) for text in written])
 
@@ -189,7 +219,7 @@ class CellColumn:
         conventions = self._conventions
         if conventions.options.decimal:
             return conventions.options.decimal, None
-        return numerals.choose_mark(self._cells, conventions.delimiter, conventions.marks_in_file)
+        return numerals.choose_mark(self._signed, conventions.delimiter, conventions.marks_in_file)
 
 
 Column = ArrayColumn | CellColumn

@@ -12,7 +12,7 @@ from problems.errors import InputError
 from problems.tables.cells import label, may_spell_missing, quoted, spells_missing, tidy, warn
 from problems.tables.columns import CellColumn, Conventions
 from problems.tables.grid import Grid, Row, filled, first_filled, is_filled
-from problems.tables.numerals import is_number, marks_shown
+from problems.tables.numerals import accountants_size, is_number, marks_shown
 from problems.tables.options import WHITESPACE, ReadOptions, option
 from problems.tables.table import Table
 
@@ -61,7 +61,7 @@ def table_below_header(grid: Grid, options: ReadOptions, has_header: bool) -> Ta
         names = [_column_name(label(cell)) for cell in _without_comment_mark(header, grid.delimiter)]
         may_repeat = not any(map(is_number, header))  # as it does in files joined end to end
         kept = [i for i, row in enumerate(grid.rows) if i and not (may_repeat and row == header)]
-        if len(kept) > 1 and all(_UNIT.fullmatch(label(cell)) for cell in grid.rows[kept[0]]):
+        if len(kept) > 1 and all(_is_unit(label(cell)) for cell in grid.rows[kept[0]]):
             warn(f"The cells in {grid.where(kept.pop(0))} are taken as units, not as data.")
         if not kept:
             raise InputError(f"{grid.source} has a header but no rows of data.")
@@ -79,6 +79,11 @@ def table_below_header(grid: Grid, options: ReadOptions, has_header: bool) -> Ta
     conventions = Conventions(options, grid.delimiter, marks_in_file=marks_in_file)
     column_at = cache(lambda position: CellColumn.of([row[position] for row in rows], conventions))
     return Table(grid.source, names, column_at, grid.name_of, np.arange(len(rows)))
+
+
+def _is_unit(text: str) -> bool:
+    size = accountants_size(text)  # (1) and (2) may number the columns, but (1.5) is a negative number
+    return bool(_UNIT.fullmatch(text)) and (size is None or size.isdigit())
 
 
 def _is_comment(row: Row) -> bool:
@@ -240,6 +245,7 @@ def _marks_of(rows: list[Row], position: int) -> list[str]:
     """The decimal marks that a column shows, if it is one of numbers."""
     cells = {row[position] for row in rows[:: len(rows) // 5000 + 1]}
     texts = [tidy(cell) for cell in cells if isinstance(cell, str) and not may_spell_missing(tidy(cell))]
+    texts = [accountants_size(text) or text for text in texts]
     if 2 * sum(map(is_number, texts)) <= len(texts):
         return []
     return [mark for mark, votes in marks_shown(texts)[0].items() if votes]

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-from problems.tables.cells import PLAIN_NUMBER, Cell, tidy
+from problems.tables.cells import PLAIN_NUMBER, Cell, label, may_spell_missing, tidy
 
 MARKS = (".", ",")
+FEW_LABELS = 20  # more distinct numerals than this are hardly the levels of a factor
 _FULL_WIDTH = {chr(ord(character) + 0xFEE0): character for character in "0123456789+-.,"}
 _TYPOGRAPHY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"} | _FULL_WIDTH
@@ -21,7 +22,8 @@ _GROUPED = {
     for mark, other in _OTHER_MARK.items()
 }
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
-_ACCOUNTANTS_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\((.+)\)|(.+)[-\u2212]")
+_ACCOUNTANTS_ENDS = (")", "-", "\u2212")
 _UNIT = re.compile(r"[%$€£¥]")
 
 
@@ -46,10 +48,34 @@ def is_amount(text: str) -> bool:
     return bool(_UNIT.search(text)) and is_number(_UNIT.sub("", text))
 
 
-def is_accountants_negative(text: str) -> bool:
-    """Whether text is a number in brackets, or with its minus sign after it."""
+def accountants_size(text: str) -> str | None:
+    """The 1.5 of a negative number that is written (1.5) or 1.5-; None for any other text."""
     found = _ACCOUNTANTS_NEGATIVE.fullmatch(text)
-    return found is not None and is_number(found[1] or found[2])
+    size = (found[1] or found[2]).strip() if found else ""
+    return size if (size[:1].isdigit() or size[:1] in MARKS) and is_number(size) else None
+
+
+def with_minus_signs(cells: list[Cell]) -> list[Cell]:
+    """A column's distinct cells, with -1.5 for (1.5) or 1.5-. The same list if those may mean something else.
+
+    They may if other cells have a minus sign or are labels, or if few are whole numbers: (1) and (2) may be grades, and
+    a last age of 100- means "or more".
+    """
+    marked = (cell for cell in cells if isinstance(cell, str) and cell.endswith(_ACCOUNTANTS_ENDS))
+    sizes = {cell: size for cell in marked if (size := accountants_size(cell))}
+    if not sizes:
+        return cells
+    others = [label(cell) for cell in cells if cell not in sizes and not may_spell_missing(label(cell))]
+    if any(text.translate(_TYPOGRAPHY).startswith("-") for text in others):
+        return cells
+    if 2 * sum(map(is_number, others)) < len(others):
+        return cells
+    if all(map(str.isdigit, sizes.values())):
+        in_brackets = all(cell.startswith("(") for cell in sizes)
+        is_clear = len(sizes) + len(others) > FEW_LABELS and (in_brackets or len(sizes) > 1)
+        if not is_clear:
+            return cells
+    return [f"-{sizes[cell]}" if isinstance(cell, str) and cell in sizes else cell for cell in cells]
 
 
 def marks_shown(texts: Iterable[str]) -> tuple[dict[str, int], list[str]]:

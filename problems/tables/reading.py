@@ -29,7 +29,9 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTI
     data, file = file_bytes(path)
     source = file.name
     if data.startswith(b"list("):
-        raise InputError(f"{source} is in the list format of BUGS. Write it in the rectangular format, or as CSV.")
+        raise InputError(
+            f"{source} is in the list format of BUGS. Write it in the rectangular format, or as CSV."
+        )
     content = content_of(data, source, options)
     if isinstance(content, Table):
         return content

@@ -107,6 +107,11 @@ class Table:
             )
         raise InputError(f"{name!r} could be any of {listed(matches)} in {self.source}; spell it exactly.")
 
+    @property
+    def positions(self) -> np.ndarray:
+        """Each row's place among all those of the source, from 0."""
+        return self._rows
+
     def where(self, row: int) -> str:
         """A row's place in the source, such as "line 17 of data.csv"."""
         return f"{self._name_of_row(int(self._rows[row]))} of {self.source}"
@@ -124,10 +129,14 @@ class Table:
     def is_numeric(self, name: str) -> bool:
         """Whether a column holds numbers. One that mostly does is an error, never a factor."""
         column = self._column(name)
-        if column.declared_labels or not column.mostly_numbers:
+        if column.declared_labels or column.is_digit_text or not column.mostly_numbers:
             return False
         self.numbers(name)
         return True
+
+    def is_digit_text(self, name: str) -> bool:
+        """Whether a column of digits is stored as text. It is labels, but `numbers` can read it."""
+        return self._column(name).is_digit_text
 
     def numbers(self, name: str) -> np.ndarray:
         """A column as finite numbers, with NaN where it is missing."""
@@ -149,6 +158,10 @@ class Table:
                 remedy = f"Numbers are needed here, and this column holds {kind}: put it in days()."
             raise InputError(
                 f"Column {name!r} has {quoted(cell)} in {self.where(bad[0])}, which {fault}{others}. {remedy}"
+            )
+        if column.negative:
+            warn(
+                f"Cells such as {quoted(column.negative)} in column {name!r} of {self.source} are read as negative."
             )
         return values
 
@@ -259,6 +272,8 @@ def _fault_and_remedy(text: str, value: float, mostly_numbers: bool) -> tuple[st
         return "does not fit the column's decimal mark", f"Correct it, or set {option('decimal')}."
     if numerals.is_amount(text):
         return "is not a plain number", "Remove the percent or currency sign."
+    if numerals.accountants_size(text):
+        return "may or may not be a negative number", "If it is one, write it with a minus sign in front."
     if mostly_numbers:
         return "is not a number", f"Correct it, or declare it missing with {option('missing')}."
     return "is not a number", "Numbers are needed here, and this column holds labels."

@@ -13,7 +13,7 @@ import numpy as np
 from problems.arrays import Floats
 from problems.bases import SPLINE_BASES, Basis, osullivan, straight_beyond, wiggles
 from problems.building.terms import Built, Site, build_terms, knot_count
-from problems.design.recipe import SmoothRecipe
+from problems.design.recipe import Knots, SmoothRecipe
 from problems.formula.calls import Calls
 from problems.formula.expressions import evaluate
 from problems.formula.specs import Product, Spec, SplineSpec
@@ -51,18 +51,35 @@ def _products(points: Floats, first: Basis, second: Basis) -> Floats:
     return (first(points[:, :1])[:, :, None] * second(points[:, 1:])[:, None, :]).reshape(len(points), -1)
 
 
+def _margin(values: Floats, count: int) -> Basis:
+    unique = np.unique(values)
+    return wiggles(straight_beyond(osullivan(unique, count), unique[0], unique[-1]), values)
+
+
+def _with_line(points: Floats, spline: Basis) -> Floats:
+    return np.hstack([points, spline(points)])
+
+
+def _interaction_on(points: Floats, count: int) -> Basis:
+    """The three blocks together, and the product of the lines."""
+    first, second = (partial(_with_line, spline=_margin(values, count)) for values in points.T)
+    return partial(_products, first=first, second=second)
+
+
 @build_terms.register
 def _tensor_terms(spec: TensorSpec, site: Site) -> Built:
     (x, z), table = spec.covariates, site.table
     name = f"te({x},{z})"
     points = np.column_stack([evaluate(node, table) for node in spec.covariates])
     centre, scale = points.mean(axis=0), points.std(axis=0, ddof=1)
-    splines = []
+    splines, counts, most = [], [], len(points)
     for node, values in zip(spec.covariates, ((points - centre) / scale).T, strict=True):
-        unique = np.unique(values)
-        count = knot_count(spec.knots, len(unique), _MOST_KNOTS, f"The margin {node} of {name}")
-        splines.append(wiggles(straight_beyond(osullivan(unique, count), unique[0], unique[-1]), values))
-    site.check_room((count + 3) ** 2, name)
+        distinct = len(np.unique(values))
+        counts.append(knot_count(spec.knots, distinct, _MOST_KNOTS, f"The margin {node} of {name}"))
+        splines.append(_margin(values, counts[-1]))
+        most = min(most, distinct - 2)
+    site.check_room((counts[-1] + 3) ** 2, name)
+    knots = Knots(max(counts), most, _interaction_on, "te", margins=2, name=name)
 
     for node in spec.covariates:
         if not _has_main_effect(node, site):
@@ -74,8 +91,15 @@ def _tensor_terms(spec: TensorSpec, site: Site) -> Built:
     }
     for place, (label, (first, second)) in enumerate(blocks.items(), 1):
         basis = partial(_products, first=first, second=second)
+        is_last = place == len(blocks)
         recipe = SmoothRecipe(
-            (x, z), centre, scale, basis, is_interaction=True, is_shown=place == len(blocks)
+            (x, z),
+            centre,
+            scale,
+            basis,
+            is_interaction=True,
+            is_shown=is_last,
+            knots=knots if is_last else None,
         )
         yield SmoothTerm(f"{name}:{label}", site.prior, recipe.matrix(table), "tensor"), recipe
 

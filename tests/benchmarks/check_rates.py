@@ -28,7 +28,14 @@ def outcome(case, sampler):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            result = bench.fit(*case, sampler=sampler, budget="standard", draws=1250, threads=1)
+            result = bench.fit(
+                *case,
+                graph=misfits.graph_for(case),
+                sampler=sampler,
+                budget="standard",
+                draws=1250,
+                threads=1,
+            )
         except bench.InputError as error:
             return {"status": "failed", "reason": str(error), "found": []}
     return {
@@ -83,7 +90,10 @@ def powers(store, families, seeds):
         if fault.simulate(np.random.default_rng(0)).family in families:
             fits = [store.fit(name, fault.simulate, seed) for seed in seeds]
             found = sum(any(check == fault.check for check, _ in fit["found"]) for fit in fits)
-            print(f"{name}: {fault.check} in {found} of {len(fits)}", flush=True)
+            others = Counter(check for fit in fits for check in {c for c, _ in fit["found"]} - {fault.check})
+            print(
+                f"{name}: {fault.check} in {found} of {len(fits)}; other findings {dict(others)}", flush=True
+            )
 
 
 def main():

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 FAMILIES = ("bernoulli", "binomial", "poisson", "negative_binomial", "gaussian", "gamma")
-STRUCTURES = ("intercepts", "slopes", "nested", "crossed", "spline")
+STRUCTURES = ("intercepts", "slopes", "nested", "crossed", "spline", "surface", "map")
 
 
 class Case(NamedTuple):
-    """The first arguments of `bench.fit`."""
+    """The first arguments of `bench.fit`. A map term's graph is `graph_for` them."""
 
     formula: str
     data: dict
@@ -24,6 +24,20 @@ class Fault(NamedTuple):
 
 def logistic(eta):
     return 1 / (1 + np.exp(-eta))
+
+
+def graph_for(case):
+    """If the data have regions: those of each `part` lie in a row."""
+    if "region" not in case.data:
+        return None
+    parts = dict(zip(case.data["region"].tolist(), case.data["part"].tolist(), strict=True))
+    return [(region, region + 1) for region in parts if parts.get(region + 1) == parts[region]]
+
+
+def field(rng, parts, sd):
+    """ICAR effects on such a map, given each region's part in order."""
+    walk = np.cumsum(rng.normal(0, sd, len(parts)))
+    return walk - (np.bincount(parts, walk) / np.bincount(parts))[parts]
 
 
 def sound(family, structure, rng):
@@ -48,6 +62,13 @@ def sound(family, structure, rng):
     elif structure == "spline":
         data["t"] = rng.uniform(0, 6, len(g))
         eta, right = eta + rng.uniform(0.5, 1) * np.sin(data["t"]), "x + s(t, k=10) + (1 | g)"
+    elif structure == "surface":
+        data["t"], data["u"] = t, u = rng.uniform(0, 3, (2, len(g)))
+        eta, right = eta + rng.uniform(1, 2) * np.sin(t) * np.cos(u), "x + krige(t, u, k=20) + (1 | g)"
+    elif structure == "map":
+        parts = np.digitize(np.arange(groups), [groups - 12, groups - 4])
+        data |= {"region": g, "part": parts[g]}
+        eta, right = rng.normal(0, 0.4) * x + field(rng, parts, rng.uniform(0.2, 0.5))[g], "x + icar(region)"
 
     chance, mean = logistic(eta + rng.uniform(-1.5, 1.5)), np.exp(eta + rng.uniform(-0.5, 3))
     shape, data["n"] = np.exp(rng.uniform(0, np.log(10))), rng.integers(2, 30, len(g))
@@ -131,6 +152,39 @@ def two_groups(rng):
     return _case("1 + (1 | g)", {"g": g}, poisson(rng, 2.0 + g), "poisson")
 
 
+def waves(right, family, respond, level, cycles, height=0.5):
+    """300 rows in 30 groups, with a sine wave in t."""
+
+    def simulate(rng):
+        g, t = np.arange(300) // 10, rng.random(300)
+        eta = level + height * np.sin(2 * np.pi * (cycles * t + rng.random())) + rng.normal(0, 0.3, 30)[g]
+        return _case(f"{right} + (1 | g)", {"g": g, "t": t}, respond(rng, eta), family)
+
+    return simulate
+
+
+def hills(right):
+    """600 Poisson counts near 7, on a square with two waves along each side."""
+
+    def simulate(rng):
+        t, u = rng.random((2, 600))
+        eta = 2 + 0.6 * np.sin(4 * np.pi * t) * np.sin(4 * np.pi * u)
+        return _case(right, {"t": t, "u": u}, poisson(rng, eta), "poisson")
+
+    return simulate
+
+
+def archipelago(call, ratio):
+    """A count near 10 in each of 70 regions. Six lie apart from the rest, and have `ratio` times their rate."""
+
+    def simulate(rng):
+        region, part = np.arange(70), 1 * (np.arange(70) >= 64)
+        eta = np.log(10 * ratio**part) + field(rng, part, 0.1)
+        return _case(f"{call}(region)", {"region": region, "part": part}, poisson(rng, eta), "poisson")
+
+    return simulate
+
+
 FAULTS = {
     "Poisson, shape 5": Fault("dispersion", counts("poisson", negative_binomial, 1.0)),
     "Poisson, shape 5, no groups": Fault("dispersion", counts("poisson", negative_binomial, 1.0, False)),
@@ -142,6 +196,17 @@ FAULTS = {
     "negative binomial, 20% more zeros": Fault(
         "zeros", counts("negative_binomial", with_zeros(negative_binomial, 0.2), 2.0)
     ),
+    "3 waves on 3 knots, Poisson": Fault("basis", waves("s(t, k=3)", "poisson", poisson, 1.5, 3)),
+    "3 waves on 3 knots, Gaussian": Fault(
+        "basis", waves("s(t, k=3)", "gaussian", lambda rng, eta: rng.normal(eta, 0.5), 0.0, 3)
+    ),
+    "3 waves on 3 knots, binary": Fault(
+        "basis", waves("s(t, k=3)", "bernoulli", lambda rng, eta: rng.binomial(1, logistic(eta)), 0.0, 3, 1.5)
+    ),
+    "2 waves on a line, Poisson": Fault("basis", waves("t", "poisson", poisson, 1.5, 2)),
+    "hills on 10 knots": Fault("basis", hills("krige(t, u, k=10)")),
+    "a part at twice the rate, icar": Fault("components", archipelago("icar", 2.0)),
+    "a part at twice the rate, bym2": Fault("components", archipelago("bym2", 2.0)),
     "no group variance, counts near 20": Fault("prior", counts("poisson", poisson, 3.0, sd=0.0)),
     "a cubic in calendar years": Fault("prior", cubic_in_years),
     "(year || g) in calendar years": Fault("prior", slopes_on_years),

@@ -139,10 +139,12 @@ def test_excess_zeros_clear_when_the_rows_that_can_only_be_zero_are_dropped():
     assert not found(fit(formula, frame[able], family))
 
 
-@pytest.mark.parametrize("name", [name for name, fault in misfits.FAULTS.items() if fault.check != "prior"])
+@pytest.mark.parametrize(
+    "name", [name for name, fault in misfits.FAULTS.items() if fault.check in ("dispersion", "zeros")]
+)
 def test_a_point_estimate_has_its_responses_checked(name):
     result = fit(*faulty(name), sampler="laplace")
-    assert result.record["checked"] == ["identification", "dispersion", "zeros"]
+    assert result.record["checked"] == ["identification", "basis", "dispersion", "zeros"]
     assert (misfits.FAULTS[name].check, "y") in found(result)
 
 

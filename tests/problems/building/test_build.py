@@ -192,6 +192,7 @@ def icar(pairs, regions):
     )
 
 
+@pytest.mark.filterwarnings("ignore:the edge list lacks 'z'")
 def test_regions_are_matched_by_label():
     with pytest.warns(InputWarning, match="without neighbours.*'z'"):
         (term,) = icar(["dc", "ba", "eb"], "zdcab").terms
@@ -220,7 +221,7 @@ def test_a_cutoff_joins_near_centroids():
         ("y | trials(dose) ~ 1", "binomial", "5 at row 6 .*its 4 trials"),
         ("y | trials(dose) ~ 1", "poisson", "needs the binomial family"),
         ("y ~ 1", "bernoulli", "6 values, not two"),
-        ("y ~ offset(log(y))", "poisson", "row 1 .*y is 0"),
+        ("y ~ log(y)", "poisson", "row 1 .*y is 0"),
         ("y ~ dose + I(2 * dose + 1)", "poisson", "aliased.*'dose'"),
         ("y ~ one", "poisson", "'one' is constant"),
         ("y ~ I(dose * 1e200)", "poisson", "too large at row"),

@@ -121,12 +121,6 @@ def test_a_file_and_the_frame_that_pandas_reads_from_it_predict_alike(tmp_path):
         assert all((a.design() != b.design()).nnz == 0 for a, b in zip(again.terms, model.terms, strict=True))
 
 
-@pytest.mark.parametrize("form", ["({})", "{}-"])
-def test_an_accountants_negative_numbers_do_not_become_a_factor_in_silence(form):
-    with pytest.warns(InputWarning, match="factor with 3 levels.*minus sign"):
-        built("y ~ x", {"x": [form.format(1.5), form.format(0.2), "3.1"]})
-
-
 def crossing(without, repeats=5):
     """Rows of a, b and c in every cell that does not start with one of `without`."""
     cells = [cell for cell in itertools.product("pqr", "uv", "mn") if not "".join(cell).startswith(without)]

@@ -28,6 +28,7 @@ def frame():
         "share": (k / n).round(3),
     }
     groups = {"g": index % 6, "h": index % 4, "region": index % 3, "dose": ["placebo", "low", "high"] * 20}
+    groups |= {"month": 1 + index % 12, "time": index // 6}
     dates = pd.date_range("2021-01-01", periods=60)
     return pd.DataFrame(
         responses | groups | {"x": rng.normal(size=60), "z": rng.normal(size=60), "date": dates}
@@ -37,9 +38,9 @@ def frame():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("formula", "family"), ROWS)
 def test_the_table_of_spellings(formula, family, frame):
-    graph = [(0, 1), (1, 2)] if "icar" in formula else None
+    graph = [(0, 1), (1, 2)] if "(region)" in formula else None
     model = prepare_input(formula, frame, family, graph=graph).model
-    assert (model.family.name, model.rows) == (family, 60)
+    assert (model.family.full_name, model.rows) == (family, 60)
 
 
 def test_the_first_example():

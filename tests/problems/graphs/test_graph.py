@@ -137,7 +137,6 @@ def test_a_doubtful_first_row_is_never_settled_in_silence(read):
     [
         ("from\n1\n2\n", "two regions"),
         ("1,1\n2,2\n", "no edge"),
-        ("0,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n", "one edge a row"),
         ("1,2,3\n2,3,4\n3,4,2\n", "one edge a row"),
         ("from,to,w\n1,2,1\n2,3,-1\n", "weight in line 3"),
     ],

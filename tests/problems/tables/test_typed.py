@@ -36,7 +36,7 @@ def convert(request, tmp_path):
         ([LONG + 1, None, LONG], "int64[pyarrow]", True, (str(LONG), str(LONG + 1))),
         ([Decimal(10**30 + 1), None, Decimal(10**30)], object, True, (str(10**30), str(10**30 + 1))),
         ([True, None, False], "boolean", False, ("False", "True")),
-        (["7", None, "007"], "string", True, ("007", "7")),
+        (["7", None, "007"], "string", False, ("007", "7")),
         (["b ", "", "a"], object, False, ("a", "b")),
         (["10", None, "9"], pd.CategoricalDtype(["10", "unused", "9"]), False, ("9", "10")),
         (["2020-02-01", None, "2020-01-01"], "datetime64[ns]", False, ("2020-01-01", "2020-02-01")),

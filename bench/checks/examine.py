@@ -32,10 +32,11 @@ def examine(outcome: Outcome, gaps: Sequence[Gap]) -> list[Finding]:
         found += prior_findings(model, result.parameters, [term for gap in gaps for term in gap.terms])
     seed = record["config"]["seed"]
     misfits = response_findings(model, result, seed) if has_counts(model) else None
-    shape = examine_shape(model, result, seed, with_lines=bool(misfits))
+    shrunk = any(finding["subject"] in model.fixed_names for finding in found)
+    shape = examine_shape(model, result, seed, bool(misfits), shrunk)
     record["checked"] += shape.checked
     found += shape.findings
-    if misfits and shape.mending is not None:  # what those findings explain is no fault of the family
+    if shape.mending is not None:  # what those findings explain is no fault of the family
         misfits = response_findings(model, result, seed, shape.mending)
     if misfits is not None:
         record["checked"] += ["dispersion", "zeros"]

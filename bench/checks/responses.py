@@ -18,6 +18,7 @@ from samplers.interface import Draws, Estimate
 _LEAST_Z = 2.5
 _USUAL_RATIOS = (0.85, 1.15)  # of the residuals' variance to the model's
 _LEAST_EXCESS = 0.1  # of zeros, as a share of the expected zeros or other counts, whichever are fewer
+_LEAST_SDS = 2.0  # of that excess: within them, the model's own predictions often have as many zeros
 
 
 class _Form(NamedTuple):
@@ -150,7 +151,8 @@ def _dispersion(model: Model, form: _Form, evidence: list[Evidence]) -> Iterator
 
 def _zeros(model: Model, form: _Form, evidence: list[Evidence], rows: int) -> Iterator[Finding]:
     z, observed, expected = min(evidence)
-    if z > _LEAST_Z and observed - expected > _LEAST_EXCESS * min(expected, rows - expected):
+    by_chance = _LEAST_SDS * np.sqrt(max(expected * (1 - expected / rows), 0.0))
+    if z > _LEAST_Z and observed - expected > max(_LEAST_EXCESS * min(expected, rows - expected), by_chance):
         response = str(model.recipe.formula.response)
         sample = "" if rows == model.rows else " taken at random"
         message = (

@@ -18,24 +18,36 @@ class Shape(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def examine_shape(model: Model, result: Draws | Estimate, seed: int, with_lines: bool) -> Shape:
-    """`basis` and `components`. With `with_lines`, straight effects are examined too, as splines without knots."""
-    if not with_lines and not any(isinstance(term, SmoothTerm | MapTerm) for term in model.terms):
+def examine_shape(model: Model, result: Draws | Estimate, seed: int, misfits: bool, shrunk: bool) -> Shape:
+    """The checks `basis` and `components`.
+
+    Args:
+        model: The whole model.
+        result: Its fit.
+        seed: Chooses the rows, if there are many.
+        misfits: Whether the responses need explaining. Straight effects are then examined too.
+        shrunk: Whether a prior was found to hold the fixed effects back, so that mending frees them.
+    """
+    if not misfits and not any(isinstance(term, SmoothTerm | MapTerm) for term in model.terms):
         return Shape()
     # These need SciPy's sparse matrices, which are slow to import.
-    from bench.checks.basis import basis_causes, lines_in, smooths_in
+    from bench.checks.basis import basis_causes, lines_in, most_knots, smooths_in
     from bench.checks.components import component_causes, divided_maps
-    from bench.checks.widening import WorkingFit
+    from bench.checks.widening import WorkingFit, orthonormal
 
-    curves, maps = smooths_in(model) + (lines_in(model) if with_lines else []), divided_maps(model)
-    if not curves and not maps:
-        return Shape()
     rows = chosen_rows(model, seed)
     table = model.recipe.table.take(np.arange(model.rows)[rows])
+    every = smooths_in(model) + (lines_in(model) if misfits else [])
+    curves, maps = [curve for curve in every if most_knots(curve, table) > curve.knots.k], divided_maps(model)
+    if not (curves or maps or (shrunk and misfits)):
+        return Shape()
     try:
         fit = WorkingFit(model.take_rows(rows), result)
         causes = [*basis_causes(fit, table, curves), *component_causes(fit, maps)]
-        mending = fit.widened(np.hstack([c.columns for c in causes])).eta - fit.mode.eta if causes else None
+        added = [cause.columns for cause in causes] + (
+            [orthonormal(fit.model.fixed, fit.weights)] if shrunk else []
+        )
+        mending = fit.widened(np.hstack(added)).eta - fit.mode.eta if misfits and added else None
     except np.linalg.LinAlgError:
         return Shape()
     made: dict[Check, bool] = {"basis": bool(curves), "components": bool(maps)}

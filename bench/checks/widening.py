@@ -20,6 +20,7 @@ _ADDED_PRECISION = (
 )
 _LEAST_SD, _MOST_COR = 1e-4, 0.999  # a point estimate may lie on the boundary
 _MOST_STEPS, _SETTLED = 30, 1e-3  # the gain in log density at which a step is the last
+_ROUNDING = 1e-9  # of singular values
 _ALIASED = 1e-6  # the share of a direction's information that the model leaves, below which it already has it
 
 
@@ -123,11 +124,21 @@ class WorkingFit:
         return Mode(nu, eta, height, penalty, factor)
 
 
+def orthonormal(columns: Floats, weights: Floats) -> Floats:
+    """Columns U with the same span, such that U'WU = I for weights that are scaled to sum to 1."""
+    weighted = columns * np.sqrt(weights / weights.sum())[:, None]
+    lengths = np.linalg.norm(weighted, axis=0)
+    lengths[lengths == 0] = 1.0
+    _, singular, turn = np.linalg.svd(np.linalg.qr(weighted / lengths, mode="r"), full_matrices=False)
+    kept = singular > _ROUNDING * singular[0]
+    return columns / lengths @ (turn[kept].T / singular[kept])
+
+
 def _typical(model: Model, result: Draws | Estimate) -> Parameters:
-    """One point: the estimate, or the posterior's mean with the median of each sd."""
+    """One point: the estimate, or the posterior's mean with the geometric mean of each sd."""
     point = result.parameters
     if isinstance(result, Draws):
         joint = result.joint(model)
         beta, cor, *effects = (values.mean(axis=(0, 1)) for values in (joint.beta, joint.cor, *joint.effects))
-        point = Parameters(beta, np.median(joint.sd, axis=(0, 1)), cor, tuple(effects))
+        point = Parameters(beta, np.exp(np.log(joint.sd).mean(axis=(0, 1))), cor, tuple(effects))
     return Parameters(point.beta, np.maximum(point.sd, _LEAST_SD), point.cor * _MOST_COR, point.effects)

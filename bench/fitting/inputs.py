@@ -107,7 +107,7 @@ def _as_graph(graph: Any, read: Mapping[str, Any] | None) -> Graph | None:
         )
     if hasattr(graph, "columns") and hasattr(graph, "geometry"):
         return graph_of_geoframe(graph)
-    if len(shape := getattr(graph, "shape", ())) == 2 and shape[0] == shape[1] > 2:
+    if len(shape := list(getattr(graph, "shape", ()))) == 2 and shape[0] == shape[1] > 2:
         return graph_of_array(graph)
     return Graph.from_pairs(graph.itertuples(index=False) if hasattr(graph, "itertuples") else graph)
 

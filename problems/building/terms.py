@@ -96,11 +96,12 @@ def _spline_terms(spec: SplineSpec, site: Site) -> Built:
     name, table = f"s({spec.covariate})", site.table
     x = evaluate(spec.covariate, table)
     multipliers = [None] if spec.by is None else atoms_of(spec.by, table)
+    whole_name = name if spec.by is None else f"{name}:{spec.by}"
     if spec.period is None:
         distinct = len(np.unique(x))
         count = knot_count(spec.knots, distinct, _MOST_KNOTS, name)
         centre, scale = x.mean(keepdims=True), float(x.std(ddof=1))
-        knots = Knots(count, distinct - 2, partial(spline_on, make=SPLINE_BASES[spec.basis]))
+        knots = Knots(whole_name, count, distinct - 2, partial(spline_on, make=SPLINE_BASES[spec.basis]))
     else:
         distinct = len(np.unique((x / spec.period).round(9) % 1))
         count = _cyclic_knot_count(spec.knots, distinct, spec.period, name)
@@ -108,7 +109,7 @@ def _spline_terms(spec: SplineSpec, site: Site) -> Built:
             np.zeros(1),
             spec.period / np.sqrt(12),
         )  # the sd of a point that is uniform on the cycle
-        knots = Knots(count, distinct, partial(cycle_on, period=spec.period / scale))
+        knots = Knots(whole_name, count, distinct, partial(cycle_on, period=spec.period / scale))
     site.check_room(count * len(multipliers), name)
     basis = knots.basis((x[:, None] - centre) / scale, count)
     for by in multipliers:
@@ -153,7 +154,7 @@ def _kriging_term(spec: KrigeSpec, site: Site) -> Built:
         )
     reach = None if spec.range is None else spec.range / scale
     make = partial(surface_on, kernel=KERNELS[spec.kernel], reach=reach, whiten=spec.whiten)
-    knots = Knots(count, distinct - 2, make, "krige")
+    knots = Knots(name, count, distinct - 2, make, "krige")
     recipe = SmoothRecipe(
         spec.coordinates, centre, scale, make((points - centre) / scale, count), knots=knots
     )

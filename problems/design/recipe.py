@@ -84,12 +84,12 @@ class LevelRecipe(TermRecipe):
 class Knots(NamedTuple):
     """How many knots a smooth has, and how to make its basis with another number of them."""
 
-    count: int  # its option k
+    name: str  # of the whole smooth, which may be made of several terms
+    k: int
     most: int  # that the data allow
-    basis: Callable[[Floats, int], Basis]  # from standardised points of shape (n, covariates), and a count
+    basis: Callable[[Floats, int], Basis]  # from standardised points of shape (n, covariates), and a k
     call: str = "s"
-    margins: int = 1  # each of which has `count` knots
-    name: str = ""  # of the whole, if it is made of several terms
+    margins: int = 1  # each of which has k knots
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ class SmoothRecipe(TermRecipe):
     is_cyclic: bool = False  # so that no point is beyond its data
     is_interaction: bool = False  # its average over either covariate is zero
     is_shown: bool = True  # False for all but one of the terms that make up a surface
-    knots: Knots | None = None  # None for those same terms
+    knots: Knots | None = None  # None for those of a surface's terms that are not shown
 
     def inputs(self) -> tuple[list[Node], set[str]]:
         if self.by is None:

@@ -79,7 +79,7 @@ def _tensor_terms(spec: TensorSpec, site: Site) -> Built:
         splines.append(_margin(values, counts[-1]))
         most = min(most, distinct - 2)
     site.check_room((counts[-1] + 3) ** 2, name)
-    knots = Knots(max(counts), most, _interaction_on, "te", margins=2, name=name)
+    knots = Knots(name, max(counts), most, _interaction_on, "te", margins=2)
 
     for node in spec.covariates:
         if not _has_main_effect(node, site):

@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 import tracemalloc
 import warnings
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +20,12 @@ from bench.fitting.inputs import prepare_input
 from bench.fitting.plan import plan_fit
 from bench.running.execute import Outcome
 from bench.running.records import new_record
+from problems.catalog.entries import builtin_settings
 from problems.model import Parameters
 from samplers.interface import Draws
 
 FILES = Path(__file__).parent / "simulated"
+FIELD = Path(__file__).parents[2] / "simulated"
 SIMPLE = "count ~ x + (1 | site)"
 CUBIC = "count ~ year + I(year^2) + I(year^3) + (1 | site)"
 
@@ -60,7 +64,7 @@ def faulty(name):
 
 def test_a_cubic_in_calendar_years_needs_a_flat_prior():
     result = fit(CUBIC, "cubic_year")
-    assert (result.status, found(result)[0]) == ("ok", ("prior", "I(year^3)"))
+    assert (result.status, found(result)) == ("ok", [("prior", "I(year^3)")])
     assert "--beta-sd inf" in advice(result, "prior")
     assert "heed what the checks found: prior" in result.verdict
     flat = fit(CUBIC, "cubic_year", beta_sd=math.inf)
@@ -153,6 +157,83 @@ def test_estimated_row_effects_are_not_mistaken_for_a_misfit(level):
     rng = np.random.default_rng(0)
     data = {"y": rng.poisson(np.exp(rng.normal(level, 0.8, 2000))), "row": np.arange(2000)}
     assert not found(fit("y ~ (1 | row)", data, sampler="laplace"))
+
+
+def test_too_few_knots_are_not_taken_for_overdispersion():
+    data = pd.read_csv(FIELD / "seasons.csv")
+    result = fit("count ~ s(month)", data)
+    assert found(result) == [("basis", "s(month)")]
+    assert re.search(r"With 3 knots.*s\(month, k=10\).*period=12", advice(result, "basis"))
+    assert not found(fit("count ~ s(month, k=10)", data))
+
+
+def test_nor_is_a_missing_curve_but_overdispersion_beside_it_is_still_found():
+    data = pd.read_csv(FIELD / "seasons.csv")
+    assert found(fit("count ~ month", data, sampler="laplace")) == [("basis", "month")]
+    result = fit("count ~ s(month)", data.assign(count=3 * data["count"]), sampler="laplace")
+    assert found(result) == [("basis", "s(month)"), ("dispersion", "count")]
+
+
+@pytest.mark.parametrize(
+    ("right", "subject"),
+    [
+        ("krige(t, u, k=10)", "krige(t,u)"),
+        ("s(t, k=4) + s(u, k=4) + te(t, u, k=2)", "te(t,u)"),
+        ("s(t, by=I(sin(4 * pi * u) > 0), k=2)", "s(t):I(sin(4*pi*u)>0)"),
+        ("s(t, by=sin(4 * pi * u), period=2, k=4)", "s(t):sin(4*pi*u)"),
+    ],
+)
+def test_every_kind_of_smooth_is_told_a_k_that_fits_better(right, subject):
+    case = misfits.hills(right)(np.random.default_rng(0))
+    result = fit(*case, sampler="pql")
+    assert found(result)[0] == ("basis", subject)
+    knots = re.search(r"k=\d+", advice(result, "basis"))[0]
+    better = fit(re.sub(r"k=\d+(?=\)$)", knots, case.formula), case.data, sampler="pql")
+    assert ("basis", subject) not in found(better)
+
+
+def test_an_outlier_or_overdispersion_is_no_want_of_knots():
+    formula, data, _ = misfits.waves("s(t, k=8)", "poisson", misfits.negative_binomial, 3.0, 1)(
+        np.random.default_rng(0)
+    )
+    data["y"][data["t"].argsort()[3]] *= 8
+    assert found(fit(formula, data, sampler="laplace")) == [("dispersion", "y")]
+
+
+@pytest.mark.parametrize("call", ["icar", "bym2"])
+def test_a_part_of_a_map_that_needs_its_own_level(call):
+    data, graph = pd.read_csv(FIELD / "archipelago.csv"), FIELD / "archipelago_edges.csv"
+    result = fit(f"cases ~ {call}(region) + offset(log(expected))", data, graph=graph)
+    assert found(result) == [("components", f"{call}(region)")]
+    assert "the 6 regions 65, 66, 67, 68 and 2 more above" in advice(result, "components")
+    term = re.search(r"Write (.*\)),", advice(result, "components"))[1]
+    mended = fit(f"cases ~ {term} + offset(log(expected))", data, graph=graph)
+    assert ("components" in mended.record["checked"], found(mended)) == (True, [])
+    # Under a flat prior the total is Gamma(169, 1), whose sd is 13.
+    error = 13 / np.sqrt(mended.record["score"]["worst_ess"])
+    assert mended.predict()["mean"][data["region"] > 64].sum() == pytest.approx(169, abs=4 * error)
+
+
+@pytest.mark.parametrize("prior", ["ig_0.01", {"kind": "inverse_gamma", "shape": 1, "scale": 0.1}])
+def test_large_poisson_counts_are_not_called_underdispersed(prior):
+    formula, data, _ = misfits.counts("poisson", misfits.poisson, np.log(2000))(np.random.default_rng(0))
+    result = fit(formula, data, "negative_binomial", prior=prior)
+    assert found(result) == [("prior", "shape")]
+    assert "--family poisson" in advice(result, "prior")
+
+
+def test_the_new_york_map_has_no_more_zeros_than_it_predicts():
+    data = files("problems") / "data"
+    formula = builtin_settings("problem", "ny_leukemia")["formula"]
+    result = fit(formula, data / "ny_leukemia.csv", graph=data / "ny_leukemia_edges.csv")
+    assert ("zeros" in result.record["checked"], found(result)) == (True, [])
+
+
+def test_zeros_on_a_map_suggest_bym2_or_an_effect_for_each_row():
+    rng, region = np.random.default_rng(0), np.arange(600) // 6
+    data = {"region": region, "y": rng.poisson(3, 600) * (rng.random(600) > 0.15)}
+    result = fit("y ~ icar(region)", data, graph=[(r, r + 1) for r in range(99)], sampler="laplace")
+    assert re.search(r"bym2\(region\).*\(1 \| row\)", advice(result, "zeros"))
 
 
 def test_thinned_effects_give_the_same_findings_and_a_seed_the_same_words():

@@ -7,7 +7,11 @@ from scipy import stats
 from bench.checks import counts
 from bench.checks.counts import Counts
 from bench.checks.reweighting import log_density, move_under_flat_prior
+from bench.checks.widening import WorkingFit
+from bench.fitting.inputs import prepare_input
+from problems.model import Parameters
 from problems.priors import HalfT, InverseGamma
+from samplers.interface import Estimate
 
 DISTRIBUTIONS = {
     "rare counts": (stats.poisson(0.05), 0.0),
@@ -65,3 +69,19 @@ def test_the_move_under_a_flat_prior_is_near_the_exact_one(prior, groups, error,
     draws = np.interp((np.arange(5000) + 0.5) / 5000, np.cumsum(posterior), sd)  # no Monte Carlo error
     overstated = estimate == error  # a small sd that is well measured
     assert move_under_flat_prior(draws, form) == pytest.approx(exact, rel=1 if overstated else 0.2, abs=0.1)
+
+
+def test_the_score_of_further_columns_is_that_of_generalised_least_squares():
+    """A Gaussian model with known variances, so that y is N(X beta, V) and the test is exact."""
+    rng, g = np.random.default_rng(0), np.arange(40) % 8
+    columns = rng.normal(size=(40, 3))
+    model = prepare_input("y ~ (1 | g)", {"y": rng.normal(size=40), "g": g}, "gaussian", beta_sd=np.inf).model
+    point = Parameters(np.zeros(1), np.array([0.7, 0.5]), np.empty(0), (np.zeros((8, 1)),))
+    fit = WorkingFit(model, Estimate(point, {}, converged=True))
+    root = np.linalg.cholesky(0.7**2 * (g[:, None] == g) + 0.5**2 * np.eye(40))
+    designs = (np.linalg.solve(root, each) for each in (model.fixed, np.hstack([model.fixed, columns])))
+    without, with_them = (np.linalg.lstsq(each, np.linalg.solve(root, model.y))[1][0] for each in designs)
+    score = fit.score(np.hstack([columns, model.fixed]))  # the model has the last already
+    assert (score.degrees, score.by_model) == (3, pytest.approx(without - with_them))
+    assert 2 * (fit.widened(columns).height - fit.mode.height) == pytest.approx(score.by_model, rel=1e-3)
+    assert fit.spread(fit.mode) == pytest.approx(without / 39)

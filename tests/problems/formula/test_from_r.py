@@ -40,7 +40,7 @@ def frame():
 def test_the_table_of_spellings(formula, family, frame):
     graph = [(0, 1), (1, 2)] if "(region)" in formula else None
     model = prepare_input(formula, frame, family, graph=graph).model
-    assert (model.family.full_name, model.rows) == (family, 60)
+    assert (model.family.full_name.replace("link=", ""), model.rows) == (family, 60)
 
 
 def test_the_first_example():

@@ -114,10 +114,7 @@ def _trials(fit: WorkingFit, table: Table, curve: Curve) -> Iterator[_Trial]:
     """With about twice the knots, then four times, and so on. Only what the present basis cannot draw is tested."""
     recipe, knots = curve
     first, most = max(2 * knots.k, knots.k + _FEWEST_MORE // knots.margins), most_knots(curve, table)
-    parts = [
-        s.matrix(table) for s in fit.model.recipe.terms if isinstance(s, SmoothRecipe) and _is_part(s, recipe)
-    ]
-    present = orthonormal(np.hstack([_straight(recipe, table), *parts]), fit.weights)
+    present = orthonormal(_present(fit.model, table, recipe), fit.weights)
     shares = fit.weights / fit.weights.sum()
     for count in sorted({min(first * 2**step, most) for step in range(most.bit_length())}):
         finer = _finer(fit, table, curve, count)
@@ -128,8 +125,19 @@ def _trials(fit: WorkingFit, table: Table, curve: Curve) -> Iterator[_Trial]:
             yield _Trial(curve, count, score)
 
 
-def _is_part(source: SmoothRecipe, whole: SmoothRecipe) -> bool:
-    return set(source.covariates) <= set(whole.covariates) and source.by == whole.by
+def _present(model: Model, table: Table, recipe: SmoothRecipe) -> Floats:
+    """The columns with which the model can already draw a curve, whatever their priors."""
+    read = {name for node in recipe.covariates for name in node.variables()}
+    powers = [all(read.issuperset(a.node.variables()) for a in atoms) for atoms in model.recipe.fixed.atoms]
+    smooths = [
+        source.matrix(table)
+        for source in model.recipe.terms
+        if isinstance(source, SmoothRecipe)
+        and source.by == recipe.by
+        and {*source.covariates} <= {*recipe.covariates}
+    ]
+    fixed = [model.fixed[:, np.flatnonzero(powers)]] if recipe.by is None else []
+    return np.hstack([_straight(recipe, table), *fixed, *smooths])
 
 
 def _straight(recipe: SmoothRecipe, table: Table) -> Floats:

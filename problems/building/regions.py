@@ -67,6 +67,12 @@ def regions_of(
     term = IcarTerm(
         name, prior, spec.region, levels, recipe.codes(table), graph.edges, component, places, graph.outlines
     )
+    if len(fitted) > 3 and len(np.unique(component[term.codes])) == len(fitted):
+        raise InputError(
+            f"{name}: {graph.source} links no two of the data's regions, even through others. It joins "
+            f"{listed(graph.labels[end] for end in graph.edges[0])}, for one. Is it a list of neighbours? Polygons "
+            "must be GeoJSON, a shapefile or a GeoPackage."
+        )
     if len(term.islands):
         lonely = listed([levels[i] for i in term.islands], 20)
         warn(f"{name}: regions without neighbours are each N(0, sd^2) by themselves: {lonely}.")

@@ -64,7 +64,7 @@ def read_graph(path: str | os.PathLike[str], options: ReadOptions = DEFAULT_OPTI
         return read_polygons(dataset, source, options)
     content = content_of(data, source, options)
     if isinstance(content, str):
-        if content.lstrip().startswith("{"):
+        if content.lstrip().startswith("{") or file.suffix.lower() == ".geojson":
             return read_geojson(content, source, options)
         if source.lower().endswith(".gal") or starts_like_gal(content):
             return read_gal(content, source)

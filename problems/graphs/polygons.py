@@ -15,7 +15,7 @@ import numpy as np
 from problems.errors import InputError
 from problems.graphs.graph import Graph, Outline, graph_of, numbered
 from problems.tables import ReadOptions, Table
-from problems.tables.cells import fold, listed
+from problems.tables.cells import fold, listed, warn
 from problems.tables.options import option
 
 _SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3\x00"
@@ -52,8 +52,9 @@ def read_geojson(text: str, source: str, options: ReadOptions) -> Graph:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source} starts like GeoJSON, but is not valid JSON: {error}.") from None
-    if document.get("type") != "FeatureCollection" or not isinstance(document.get("features"), list):
+        raise InputError(f"{source} is taken as GeoJSON, but is not valid JSON: {error}.") from None
+    is_collection = isinstance(document, dict) and document.get("type") == "FeatureCollection"
+    if not is_collection or not isinstance(document.get("features"), list):
         raise InputError(
             f"{source} is JSON, but not a GeoJSON FeatureCollection with a feature for each region."
         )
@@ -118,6 +119,11 @@ def graph_of_polygons(geometries: np.ndarray, attributes: Table) -> Graph:
         raise InputError(f"{source} has no polygons.")
     if not np.isfinite(shapely.get_coordinates(geometries)).all():
         raise InputError(f"A polygon of {source} has a coordinate that is not a finite number.")
+    if (shapeless := np.flatnonzero(dimensions < 0)).size:
+        warn(
+            f"Feature {shapeless[0] + 1} of {source} has no shape, or one that cannot be read, so it has no neighbours "
+            f"({shapeless.size:,} such features in all)."
+        )
     valid = shapely.make_valid(geometries)
     extent = np.ptp(shapely.total_bounds(valid).reshape(2, 2), axis=0).max()
     pairs = shapely.STRtree(valid).query(valid, "dwithin", distance=_GAP * extent).T

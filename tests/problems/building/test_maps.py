@@ -94,6 +94,11 @@ def test_names_that_cannot_be_matched(in_graph, in_data, message):
         chain(in_graph, in_data)
 
 
+def test_a_table_of_names_is_no_graph():
+    with pytest.raises(InputError, match=r"links no two of the data's regions.* joins '1', 'town 1'"):
+        model_of(graph=[(region, f"town {region}") for region in MAP["region"]])
+
+
 def test_an_island_beside_a_region_without_data_names_both():
     with pytest.warns(InputWarning) as caught:
         chain(["1-11", "b", "c", "d"], ["11-1", "b", "c", "d"])

@@ -1,6 +1,7 @@
 """Graphs from polygons. The maps are simulated."""
 
 import json
+import re
 import sys
 import zipfile
 from pathlib import Path
@@ -101,9 +102,10 @@ def test_features_without_a_shape_or_a_name_and_one_that_crosses_itself():
     with pytest.warns(InputWarning) as caught:
         model = model_on(frame, "abcde")
     assert edges(model) == "a-b b-c c-d"
-    assert ["left out" in str(caught[0].message), "by themselves: 'e'" in str(caught[1].message)] == [
-        True
-    ] * 2
+    for warning, words in zip(
+        caught, ("Feature 5 .* no shape", "left out", "by themselves: 'e'"), strict=True
+    ):
+        assert re.search(words, str(warning.message))
     assert [len(outline) for outline in model.terms[0].outlines] == [1, 1, 1, 2, 0]
 
 

@@ -92,7 +92,7 @@ def _graph(problem: Problem, centroids: dict[str, Floats], name: str) -> Graph:
         )
     size = len(graph.labels)
     if size > 3 and len(graph.edges) == size * (size - 1) // 2:
-        warn(f"{graph.source} joins each region to every other, so the map has no effect on the fit.")
+        warn(f"{graph.source} joins each region to every other, so where a region lies plays no part.")
     return graph
 
 

@@ -37,7 +37,7 @@ def graph_within(cutoff: float, centroids: Mapping[str, Floats], columns: tuple[
     if share == 0:
         raise InputError(f"No two regions are neighbours at a cutoff of {cutoff:g}. {_reach(points)} {units}")
     if share == 1 and len(points) > 3:
-        joins = "each region to every other, so the map has no effect on the fit"
+        joins = "each region to every other, so where a region lies plays no part"
     elif (share > 0.5 and len(points) >= _FEWEST) or (are_degrees and cutoff >= _WIDE):
         joins = f"a region to {share * (len(points) - 1):,.0f} of the other {len(points) - 1:,}, on average"
     else:
@@ -51,4 +51,4 @@ def _reach(points: Floats) -> str:
 
     furthest = KDTree(points).query(points, k=2)[0][:, 1].max()
     digit = 10.0 ** (np.floor(np.log10(furthest)) - 2) if furthest else 1.0
-    return f"One of {np.ceil(round(furthest / digit, 7)) * digit:g} gives every region a neighbour."
+    return f"A cutoff of {np.ceil(round(furthest / digit, 7)) * digit:g} gives every region a neighbour."

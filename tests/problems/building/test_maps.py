@@ -119,7 +119,7 @@ def test_other_cutoffs_and_graphs_that_join_everything_or_nothing():
     metres = MAP.assign(x=MAP["lon"] * 1e5, y=MAP["lat"] * 1e5)
     with pytest.warns(InputWarning, match=r"each region to every other.*units of x and y\.$"):
         model_of(metres, None, coordinates=["x", "y"], cutoff=1e6)
-    with pytest.raises(InputError, match=r"No two regions are neighbours .* One of 30000 gives"):
+    with pytest.raises(InputError, match=r"No two regions are neighbours .* A cutoff of 30000 gives"):
         model_of(metres, None, coordinates=["x", "y"], cutoff=40)
     with pytest.warns(InputWarning, match="joins each region to every other"):
         model_of(graph=np.ones((42, 42)))

@@ -107,6 +107,11 @@ class Table:
             )
         raise InputError(f"{name!r} could be any of {listed(matches)} in {self.source}; spell it exactly.")
 
+    @property
+    def positions(self) -> np.ndarray:
+        """Each row's place among all those of the source, from 0."""
+        return self._rows
+
     def where(self, row: int) -> str:
         """A row's place in the source, such as "line 17 of data.csv"."""
         return f"{self._name_of_row(int(self._rows[row]))} of {self.source}"
@@ -124,10 +129,14 @@ class Table:
     def is_numeric(self, name: str) -> bool:
         """Whether a column holds numbers. One that mostly does is an error, never a factor."""
         column = self._column(name)
-        if column.declared_labels or not column.mostly_numbers:
+        if column.declared_labels or column.is_digit_text or not column.mostly_numbers:
             return False
         self.numbers(name)
         return True
+
+    def is_digit_text(self, name: str) -> bool:
+        """Whether a column of digits is stored as text. It is labels, but `numbers` can read it."""
+        return self._column(name).is_digit_text
 
     def numbers(self, name: str) -> np.ndarray:
         """A column as finite numbers, with NaN where it is missing."""
@@ -150,6 +159,10 @@ class Table:
             raise InputError(
                 f"Column {name!r} has {quoted(cell)} in {self.where(bad[0])}, which {fault}{others}. {remedy}"
             )
+        if column.negative:
+            warn(
+                f"Cells such as {quoted(column.negative)} in column {name!r} of {self.source} are read as negative."
+            )
         return values
 
     def factor(self, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -162,6 +175,14 @@ class Table:
         codes[present] = np.array([position[text] for text in labels], dtype=np.int64)[found]
         self._check_levels(self.resolve(name), codes, levels)
         return codes, levels
+
+    def labels(self, name: str) -> list[str]:
+        """Each row's label, or "" if it is missing, without the warnings and errors of `factor`."""
+        present = ~self.missing(name)
+        found, labels = self._column(name).labelled(self._rows[present])
+        codes = np.full(len(self), -1, dtype=np.int64)
+        codes[present] = found
+        return np.array([*labels, ""], dtype=object)[codes].tolist()
 
     def codes_among(self, name: str, fitted: Sequence[str]) -> np.ndarray:
         """Each row's index into the labels of other data, or -1 if it is missing or has none of them."""
@@ -251,6 +272,8 @@ def _fault_and_remedy(text: str, value: float, mostly_numbers: bool) -> tuple[st
         return "does not fit the column's decimal mark", f"Correct it, or set {option('decimal')}."
     if numerals.is_amount(text):
         return "is not a plain number", "Remove the percent or currency sign."
+    if numerals.accountants_size(text):
+        return "may or may not be a negative number", "If it is one, write it with a minus sign in front."
     if mostly_numbers:
         return "is not a number", f"Correct it, or declare it missing with {option('missing')}."
     return "is not a number", "Numbers are needed here, and this column holds labels."

@@ -27,7 +27,7 @@ QUANTILES: dict[Statistic, float] = {"q025": 0.025, "median": 0.5, "q975": 0.975
 
 SMOOTH_KINDS = ("spline", "kriging", "tensor")  # of terms; every other kind has levels
 
-Check: TypeAlias = Literal["identification", "prior", "dispersion", "zeros"]
+Check: TypeAlias = Literal["identification", "prior", "basis", "components", "dispersion", "zeros"]
 
 
 class Config(TypedDict):

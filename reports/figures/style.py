@@ -44,6 +44,7 @@ _SAMPLERS = {
     "slice": ("#cc6677", "<"),
     "jags": ("#aa4499", ">"),
     "polya_gamma": ("#cc3311", "*"),
+    "block": ("#4477aa", "s"),
     "nimble": ("#009988", "H"),
     "mcmcglmm": ("#33bbee", "X"),
     "pql": ("#000000", "X"),

@@ -3,7 +3,7 @@
 - `likelihood` has the rows, and `prior` the hyperparameters theta with the precision Q(theta);
 - `layout` arranges a block of coefficients, and `gaussian` factorises its weighted least squares approximation;
 - `proposals` and `moves` move a block with its hyperparameters, and `pieces` a part of a term at a time;
-- `chain` warms up and runs one chain.
+- `sweep` joins those moves, and `chain` warms up and runs one chain.
 """
 
 from collections.abc import Container

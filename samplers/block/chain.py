@@ -9,7 +9,7 @@ from problems.arrays import Floats
 from problems.model import Model, Parameters, stack
 from samplers.block import proposals
 from samplers.block.gaussian import colour
-from samplers.block.layout import Design, Layout, compressed, layout_of, sites_of
+from samplers.block.layout import Design, Layout, Sites, compressed, layout_of, sites_of
 from samplers.block.likelihood import GAUSSIAN, expand_all, log_likelihood, rows_of
 from samplers.block.moves import (
     ACCEPTED,
@@ -53,7 +53,7 @@ class _System(NamedTuple):
     shared: Shared
     layouts: list[Layout]
     pieces: list[Pieces]
-    exact_sites: list | None  # for a Gaussian response
+    exact_sites: list[Sites] | None  # for a Gaussian response
 
 
 def sample(job: Job, piece: int) -> Draws:
@@ -91,7 +91,7 @@ def _system_of(model: Model, piece: int) -> _System:
 
 def _sites(
     design: Design, layouts: list[Layout], weights: Floats, linear: Floats, is_exact: bool = False
-) -> list:
+) -> list[Sites]:
     """Each block's, for the rows' W and h."""
     information, pulled = design.information(weights), design.pull_back(linear)
     return [sites_of(layout, design, information, pulled, is_exact) for layout in layouts]

@@ -2,7 +2,8 @@
 
 `layout` defines the flat array. With H_ss = L L', the border becomes L^-1 times itself. Its constraints' columns are
 then made orthonormal, as V, and projected out of the others: that is conditioning by kriging. What those others, G,
-explain is taken from the corner, which is factorised as M M'. Its last row then is m = M^-1 b_d. Standard normals z give
+explain is taken from the corner, which is factorised as M M'. Its last row then is m = M^-1 b_d.
+Standard normals z give
 
     x_d = M'^-1 (m + z_d),    x_s = L'^-1 (G_b - G_d x_d + z_s - V V' z_s).
 """

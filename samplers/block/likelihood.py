@@ -107,7 +107,7 @@ def expand(
     form: int, k: float, y: Floats, trials: Floats, eta: Floats, value: Floats, score: Floats, weight: Floats
 ) -> None:
     """Set each row's part of `partial_log_likelihood`, its derivative in eta, and its weight."""
-    if form == LOGIT or form == NEGATIVE_BINOMIAL:
+    if form == LOGIT or form == NEGATIVE_BINOMIAL:  # noqa: SIM109
         shift = math.log(k) if form == NEGATIVE_BINOMIAL else 0.0
         for i in range(len(eta)):
             size, log_odds = y[i] + k if form == NEGATIVE_BINOMIAL else trials[i], eta[i] - shift

@@ -6,8 +6,8 @@ are then drawn afresh, and no row is visited.
 With any other, the coefficients are `colour` of normals z, and the posterior of (theta, z) is the approximation's times
 the *remainder*: the likelihood over its Gaussian stand-in. theta moves with z held, which carries the coefficients
 along with it (Knorr-Held and Rue 2002). z then moves by an autoregression, whose step of 1 is a fresh draw from the
-approximation. If warm-up finds that such draws are mostly rejected, only the dense coefficients' z move, which takes the
-sparse ones along, and `pieces` refreshes the rest.
+approximation. If warm-up finds that such draws are mostly rejected, only the dense coefficients' z move, which takes
+the sparse ones along, and `pieces` refreshes the rest.
 """
 
 import math

@@ -1,8 +1,8 @@
 """The hyperparameters theta, and the coefficients' prior precision Q(theta).
 
 For each of a term's columns, theta holds the inverse hyperbolic tangents of its partial correlations with those before
-it, and then the log of its sd. The log odds of a term's share, or of (1 + rho) / 2, follow. The log of any dispersion sd
-comes last.
+it, and then the log of its sd. The log odds of a term's share, or of (1 + rho) / 2, follow. The log of any dispersion
+sd comes last.
 
 Each entry of Q is a constant times one of a few numbers, the *slots*. The fixed effects' precision is slot 0.
 

@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
     form: int
     prior_form: int
-    count: int  # of the data's rows
+    of_data: int  # the number of the data's rows
     y: Floats  # its log, for the gamma and the inverse Gaussian
     trials: Floats  # for the inverse Gaussian, mean(y) / y
     counts: Floats  # a negative binomial's distinct counts above zero, and in a second row their repeats
@@ -58,7 +58,7 @@ def rows_of(model: Model) -> Rows:
 @hot_kernel
 def log_likelihood(rows: Rows, k: float, eta: Floats) -> float:
     """That of all the rows, less a constant."""
-    count = rows.count
+    count = rows.of_data
     total = partial_log_likelihood(rows.form, k, rows.y[:count], rows.trials[:count], eta[:count])
     total += partial_log_likelihood(rows.prior_form, 1.0, rows.y[count:], rows.trials[count:], eta[count:])
     if rows.form == NEGATIVE_BINOMIAL:
@@ -96,7 +96,7 @@ def partial_log_likelihood(form: int, k: float, y: Floats, trials: Floats, eta: 
 @hot_kernel
 def expand_all(rows: Rows, k: float, eta: Floats, terms: Floats) -> None:
     """`expand` for all the rows."""
-    count = rows.count
+    count = rows.of_data
     for form, first, end in ((rows.form, 0, count), (rows.prior_form, count, len(eta))):
         value, score, weight = terms[0, first:end], terms[1, first:end], terms[2, first:end]
         expand(form, k, rows.y[first:end], rows.trials[first:end], eta[first:end], value, score, weight)

@@ -86,7 +86,7 @@ def _integral(shared: Shared, layout: Layout, sites: Sites, state: State, visit:
     k = 1.0
     if shared.rows.form == GAUSSIAN:
         k = state.slots[which, -1]
-        total += 0.5 * shared.rows.count * math.log(k) + k * visit.numbers[REST]
+        total += 0.5 * shared.rows.of_data * math.log(k) + k * visit.numbers[REST]
     flat = visit.factors[(int(visit.numbers[CURRENT]) + which) % 2]
     return total + integrate(layout, sites, k, state.slots[which], flat, visit.work)
 
@@ -213,7 +213,7 @@ def move_given_coefficients(
         total = set_term_slots(prior, term, free, slots)
         for i in range(prior.first_slot[term], prior.first_slot[term + 1]):
             total -= 0.5 * slots[i] * sums[i]
-        return total if prior.size[term] else total - shared.rows.count * free[-1]
+        return total if prior.size[term] else total - shared.rows.of_data * free[-1]
 
     for term in layout.terms:
         present = density(term)

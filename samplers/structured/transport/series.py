@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.arrays import Floats
-from samplers.kernels.compile import subroutine
+from samplers.kernels.compile import inlined, subroutine
 from samplers.structured.vector.simd import LANES, load, log, repeat, sqrt, store, total
 
 _LINK, _SPREAD, _LINK_SLOPE, _LOG_SPREAD_SLOPE, LINK_FIELDS = range(5)
@@ -46,6 +46,12 @@ def _set_links(series: SeriesArrays, stage: Any, sd: float, coordinate: float) -
         links[_LINK_SLOPE], links[_LOG_SPREAD_SLOPE] = slope, -link * slope / (1.0 - link * link)
 
 
+@inlined
+def _levels_of(series: SeriesArrays, stage: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    first, last = stage.first_level, stage.last_level
+    return series.slots[first:last], series.before[first:last], series.gap_codes[first:last]
+
+
 @subroutine
 def forward(series: SeriesArrays, maps: Any, work: Any, k: int, z: Floats, with_value: bool) -> float:
     """Set stage k's effects in work.nu, given its c in work.linear. Returns the log prior and Jacobian, if wanted.
@@ -53,29 +59,34 @@ def forward(series: SeriesArrays, maps: Any, work: Any, k: int, z: Floats, with_
     It leaves J in work.information, h in work.linear, s in work.ratio, its root in work.scale, and w in work.x.
     """
     stage, information, linear, nu = maps.stages[k], work.information, work.linear, work.nu
+    ratio, scale, whites, links = (
+        work.ratio,
+        work.scale,
+        work.x,
+        series.links,
+    )  # read once, not after each store
+    slots, befores, gap_codes = _levels_of(series, stage)
     start, end = stage.start, stage.start + stage.stride
     _set_links(series, stage, 1.0 / math.sqrt(work.scalars[k].precision), z[stage.variance + 1])
     for i in range(start, end, LANES):
         store(information, i, load(maps.information, i))
-        store(work.ratio, i, repeat(1.0))
-    for j in range(stage.last_level - 1, stage.first_level - 1, -1):
-        i, before, g = series.slots[j], series.before[j], series.gap_codes[j]
-        link, spread = series.links[g, _LINK], series.links[g, _SPREAD]
-        share = work.ratio[i] = 1.0 / (1.0 + spread * spread * information[i])
+        store(ratio, i, repeat(1.0))
+    for j in range(len(slots) - 1, -1, -1):
+        i, before, g = slots[j], befores[j], gap_codes[j]
+        link, spread = links[g, _LINK], links[g, _SPREAD]
+        share = ratio[i] = 1.0 / (1.0 + spread * spread * information[i])
         information[before] += link * link * share * information[i]
         linear[before] += link * share * linear[i]
     for i in range(start, end, LANES):
-        store(work.scale, i, sqrt(load(work.ratio, i)))
-    for j in range(stage.first_level, stage.last_level):
-        i, g = series.slots[j], series.gap_codes[j]
-        mean, spread = series.links[g, _LINK] * nu[series.before[j]], series.links[g, _SPREAD]
-        white = work.x[i] = (
-            work.ratio[i] * spread * (linear[i] - information[i] * mean) + work.scale[i] * z[i]
-        )
+        store(scale, i, sqrt(load(ratio, i)))
+    for j in range(len(slots)):
+        i, g = slots[j], gap_codes[j]
+        mean, spread = links[g, _LINK] * nu[befores[j]], links[g, _SPREAD]
+        white = whites[i] = ratio[i] * spread * (linear[i] - information[i] * mean) + scale[i] * z[i]
         nu[i] = mean + spread * white
     value = repeat(0.0)
     for i in range(start, end if with_value else start, LANES):
-        value += log(load(work.scale, i)) - 0.5 * load(work.x, i) * load(work.x, i)
+        value += log(load(scale, i)) - 0.5 * load(whites, i) * load(whites, i)
     return total(value)
 
 
@@ -87,25 +98,25 @@ def backward(series: SeriesArrays, maps: Any, work: Any, k: int, z: Floats, z_gr
     """
     stage, information, linear, gradient = maps.stages[k], work.information, work.linear, work.nu_gradient
     in_information, in_log_share = work.information_gradient, work.x_gradient
+    ratio, scale, whites, nu, table = work.ratio, work.scale, work.x, work.nu, series.links
+    slots, befores, gap_codes = _levels_of(series, stage)
     in_log_sd = in_coordinate = 0.0
-    for j in range(stage.last_level - 1, stage.first_level - 1, -1):
-        i, before, links = series.slots[j], series.before[j], series.links[series.gap_codes[j]]
-        white, noise, in_effect = work.x[i], work.scale[i] * z[i], gradient[i]
+    for j in range(len(slots) - 1, -1, -1):
+        i, before, links = slots[j], befores[j], table[gap_codes[j]]
+        white, noise, in_effect = whites[i], scale[i] * z[i], gradient[i]
         in_white = in_effect * links[_SPREAD] - white
-        in_linear = in_white * work.ratio[i] * links[_SPREAD]
+        in_linear = in_white * ratio[i] * links[_SPREAD]
         in_mean = in_effect - in_linear * information[i]
         in_log_spread = in_effect * links[_SPREAD] * white + in_white * (white - noise)
-        z_gradient[i], gradient[i] = in_white * work.scale[i], in_linear
-        in_information[i] = -in_linear * links[_LINK] * work.nu[before]
+        z_gradient[i], gradient[i] = in_white * scale[i], in_linear
+        in_information[i] = -in_linear * links[_LINK] * nu[before]
         in_log_share[i] = in_white * (white - 0.5 * noise) + 0.5
         gradient[before] += in_mean * links[_LINK]
         in_log_sd += in_log_spread
-        in_coordinate += (
-            in_mean * work.nu[before] * links[_LINK_SLOPE] + in_log_spread * links[_LOG_SPREAD_SLOPE]
-        )
-    for j in range(stage.first_level, stage.last_level):
-        i, before, links = series.slots[j], series.before[j], series.links[series.gap_codes[j]]
-        link, share = links[_LINK], work.ratio[i]
+        in_coordinate += in_mean * nu[before] * links[_LINK_SLOPE] + in_log_spread * links[_LOG_SPREAD_SLOPE]
+    for j in range(len(slots)):
+        i, before, links = slots[j], befores[j], table[gap_codes[j]]
+        link, share = links[_LINK], ratio[i]
         through_information, through_linear = link * share * in_information[before], share * gradient[before]
         passed = through_information * information[i] + through_linear * linear[i]
         in_product = -(in_log_share[i] + link * passed) * share * links[_SPREAD] * links[_SPREAD]

@@ -58,9 +58,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="prior sd of standardised coefficients; inf is flat (default: 10000)",
     )
     add("--sensitivity", action="store_true", help="refit under the paper's other priors on the variances")
-    add("--graph", metavar="FILE", help="an edge list or GAL file, for icar() and bym2()")
+    add("--graph", metavar="FILE", help="polygons, or a list or matrix of neighbours, for icar() and bym2()")
     add("--coordinates", nargs=2, metavar=("X", "Y"), help="the columns of the regions' centroids")
     add("--cutoff", type=float, metavar="D", help="without --graph, regions this near are neighbours")
+
+    add = parser.add_argument_group("answers", "The report's folder has them as CSV files.").add_argument
+    add(
+        "--contrast",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("COVARIATE", "VALUE"),
+        help="print the change in the average response at each value, against the first; repeatable",
+    )
+    add(
+        "--threshold",
+        type=float,
+        metavar="X",
+        help="that a region's ratio may exceed (default: 1 for an SIR)",
+    )
 
     add = parser.add_argument_group("sampling").add_argument
     add("--sampler", default="structured", help="a name or an adapter's file (default: structured)")
@@ -112,11 +128,16 @@ def _fit(arguments: argparse.Namespace) -> int:
     )
 
     from bench.checks.findings import finding_text
+    from bench.fitting.answers import checked_threshold, maps_of
     from bench.fitting.api import sample_or_refuse
+    from bench.fitting.contrasts import answered, asked_for, asked_text
     from bench.fitting.plan import plan_fit
-    from bench.fitting.result import Fit, describe
-    from bench.record.text import summary_text
+    from bench.fitting.result import Fit, describe, estimates_text
 
+    questions, contrasts = asked_for(given.model, arguments.contrast), {}
+    if arguments.threshold is not None:
+        checked_threshold(arguments.threshold)
+        maps_of(given.model)
     plan = plan_fit(given, arguments.sampler, **{name: options[name] for name in _SAMPLING})
     early = [finding_text(gap.finding) for gap in given.gaps]
     print(describe(given), *given.model.notes, *early, sep="\n", flush=True)
@@ -126,17 +147,20 @@ def _fit(arguments: argparse.Namespace) -> int:
         result = Fit(given, outcome, plan.replan)
         try:
             try:
-                print("", summary_text(result.record), "", sep="\n", flush=True)
+                print("", estimates_text(outcome), "", sep="\n", flush=True)
             finally:
                 findings = _findings(plan, outcome)
             said = (*given.model.notes, *plan.run.warnings)
             notes = [note for note in result.notes if note not in said]
             for line in [*notes, *findings, *([result.verdict] if result.converged else [])]:
                 print(line, flush=True)
+            if questions:
+                contrasts = answered(outcome, questions)
+                print("", asked_text(contrasts), "", sep="\n", flush=True)
             if arguments.sensitivity:
                 print("", _sensitivity(plan, outcome), "", sep="\n", flush=True)
         finally:  # a closed pipe, or Ctrl-C during the refits, must not lose the fit
-            stored = result.save(results)
+            stored = result._save(results, contrasts, arguments.threshold)
     print(f"Stored in {stored}", flush=True)
     try:
         from reports.render.page import write_report
@@ -145,6 +169,9 @@ def _fit(arguments: argparse.Namespace) -> int:
             [results], _first_free(lambda n: results / ("report" if n == 1 else f"report-{n}"))
         )
         print(f"Report: {page}", flush=True)
+        for kind in ("contrasts", "regions"):
+            for table in sorted(page.parent.glob(f"tables/{kind}_*.csv")):
+                print(f"{kind.capitalize()}: {table}", flush=True)
     finally:
         if not result.converged:
             print(f"Warning: {result.verdict}", file=sys.stderr)

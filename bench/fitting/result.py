@@ -12,8 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bench.checks.findings import finding_text, findings_frame, remedy_in, reminder_of
-from bench.fitting.inputs import FitInput, as_table
+from bench.fitting.answers import Answers, check_interval, checked_threshold
+from bench.fitting.contrasts import curves_text
+from bench.fitting.inputs import FitInput
 from bench.fitting.plan import Replan
+from bench.fitting.progress import showing_progress
 from bench.fitting.sensitivity import add_refits, missing_changes, sensitivity_frame
 from bench.record.format import USABLE, Record, Statistic, Status
 from bench.record.text import summary_text
@@ -21,16 +24,15 @@ from bench.running.cautions import separation_in, warning_once
 from bench.running.execute import Outcome
 from bench.storage.store import DamagedRecord, Store, save_run
 from problems.arrays import Floats
-from problems.errors import InputError
 from problems.model import GroupTerm, LevelTerm, Parameters, stack
+from problems.predict.curves import basis_dependent
 from problems.predict.headline import in_data_units
-from problems.predict.prediction import predict
 from samplers.interface import Draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from pandas import DataFrame, Index
-    from xarray import DataArray, DataTree
+    from pandas import DataFrame
+    from xarray import DataArray, Dataset, DataTree
 
 SEPARATION_REMEDY = "The data are separated: set a tighter prior, such as --beta-sd 2.5 (beta_sd in Python)."
 
@@ -48,17 +50,17 @@ class ConvergenceWarning(UserWarning):
     """
 
 
-class Fit:
+class Fit(Answers):
     """A fitted model, as `fit` returns it. Printing it gives the summary, the notes and the verdict.
 
-    Look at `converged` first. `summary` and `effects` give the estimates, `predict` and `plot_curves` what they
-    imply, `loo` a score for comparing models, and `to_arviz` the draws. A method that gives point estimates, such
-    as `pql`, has no draws: all that needs them raises `InputError`.
+    Look at `converged` first. `summary` and `effects` give the estimates; `contrast`, `predict`, `regions` and the
+    plots what they imply; `loo` a score for comparing models; and `to_arviz` the draws. A method that gives point
+    estimates, such as `pql`, has no draws: all that needs them raises `InputError`.
     """
 
     def __init__(self, given: FitInput, outcome: Outcome, replan: Replan) -> None:
-        self._given, self._outcome, self._replan = given, outcome, replan
-        self._model, self._record = outcome.model, outcome.record
+        super().__init__(given, outcome)
+        self._replan = replan
 
     @property
     def record(self) -> Record:
@@ -121,7 +123,7 @@ class Fit:
 
         self._draws()
         assert self._outcome.tree is not None
-        return self._outcome.tree.assign(row_groups(self._model, self._fitted_rows()))
+        return self._outcome.tree.assign(row_groups(self._model, self._index()))
 
     def to_arviz(self, *, max_draws: int | None = None, effects: bool = True) -> Any:
         """The fit as the installed ArviZ takes it: an `InferenceData` before its version 1, then a `DataTree`.
@@ -150,12 +152,15 @@ class Fit:
         Returns:
             A data frame of `mean`, `sd`, `q025`, `median` and `q975`, with the diagnostics `mcse` (the mean's
             Monte Carlo error), `ess_bulk`, `ess_tail`, `ess_folded` and `rhat`. For a point estimate, `sd` is
-            its standard error, the interval is Wald's, and the diagnostics are NaN.
+            its standard error, the interval is Wald's, and the diagnostics are NaN. In a model with a curve or
+            surface, `in_curve` is 1 for the coefficients that are a part of it, and mean nothing alone.
         """
         import pandas as pd
 
         table = pd.DataFrame.from_dict(self._record["parameters"], orient="index", dtype=float)
-        return table[list(_COLUMNS)].rename_axis("parameter")
+        table = table[list(_COLUMNS)].rename_axis("parameter")
+        marked = basis_dependent(self._model)
+        return table.assign(in_curve=table.index.isin(marked).astype(int)) if marked else table
 
     def effects(self, term: str, *, interval: float = 0.95) -> "DataFrame":
         """Each level's departure from a typical group, on the link scale and in the data's own units.
@@ -171,61 +176,13 @@ class Fit:
         """
         from bench.fitting.effects import effects_frame
 
-        _check_interval(interval)
+        check_interval(interval)
         return effects_frame(self._model, self._effects(), term, interval)
-
-    def predict(
-        self,
-        data: Any = None,
-        *,
-        scale: str = "response",
-        population: bool = False,
-        interval: float = 0.95,
-        read: Mapping[str, Any] | None = None,
-    ) -> "DataFrame":
-        """The posterior of each row's probability or expected count, or with `scale="link"` its predictor.
-
-        Args:
-            data: New rows, in any form that `fit` takes; by default the fitted rows. A group that was not fitted
-                is integrated over, with an `InputWarning`.
-            scale: "response" for the mean of one trial or count, offset included; "link" for its predictor.
-            population: Set all grouping and ICAR effects to zero. Their columns may then be left out.
-            interval: The probability of the central interval. It is for the mean, not for a new response.
-            read: How to read `data`, if it is a file.
-
-        Returns:
-            A data frame of `mean`, `sd`, `lower`, `median` and `upper`, with the index of the rows.
-
-        Raises:
-            InputError: For a missing value, a new level of a fixed factor, or a region outside the graph.
-        """
-        import pandas as pd
-
-        if scale not in ("response", "link"):
-            raise InputError(f"Unknown scale {scale!r}. Choose from: response, link.")
-        _check_interval(interval)
-        draws, seed = self._draws().joint(self._model), self._record["config"]["seed"]
-        with warning_once(stacklevel=4):
-            table = self._model.recipe.table if data is None else as_table(data, read)
-            if not len(table):
-                raise InputError(f"There are no rows to predict in {table.source}.")
-            columns = predict(
-                self._model,
-                draws,
-                table,
-                link=scale == "link",
-                population=population,
-                interval=interval,
-                seed=seed,
-            )
-        if data is None:
-            return pd.DataFrame(columns, self._fitted_rows())
-        return pd.DataFrame(columns, data.index if isinstance(data, pd.DataFrame) else None)
 
     def log_likelihood(self, max_draws: int = 4000) -> "DataArray":
         """Each fitted row's log likelihood, with dimensions chain, draw and row, at evenly spaced draws.
 
-        It is conditional on the random effects.
+        It is conditional on the random effects. For a response such as `log(y)` it is the log density of y.
 
         Args:
             max_draws: The most draws to use, over all chains.
@@ -235,23 +192,26 @@ class Fit:
         """
         from bench.fitting.likelihood import log_likelihood
 
-        values = log_likelihood(self._model, self._draws(), max_draws)
-        return values.assign_coords(row=self._fitted_rows().to_flat_index().to_numpy())
+        with warning_once(stacklevel=4):
+            values = log_likelihood(self._model, self._draws(), max_draws)
+        return values.assign_coords(row=self._index().to_flat_index().to_numpy())
 
     def loo(self, max_draws: int = 4000) -> Any:
-        """Pareto-smoothed leave-one-out cross-validation (Vehtari, Gelman and Gabry 2017), by ArviZ.
+        """Pareto-smoothed leave-one-out cross-validation (Vehtari, Gelman and Gabry 2017).
 
-        It leaves out a row, not a group. With few rows in a group, expect high Pareto k.
+        It leaves out a row, not a group. With few rows in a group, expect high Pareto k. The Jacobian of a
+        response such as `log(y)` is included, so that model can be compared with one for y.
 
         Args:
             max_draws: The most draws to use, over all chains.
 
         Returns:
-            ArviZ's `ELPDData`: `elpd` and its `se`, and for each row `elpd_i` and `pareto_k`.
+            ArviZ's `ELPDData`, which `arviz.compare` takes: `elpd` and its `se`, and for each row `elpd_i` and
+            `pareto_k`.
         """
         from bench.fitting.likelihood import leave_one_out
 
-        return leave_one_out(self._model, self._draws(), self.tree["posterior"].to_dataset(), max_draws)
+        return leave_one_out(self._model, self._draws(), max_draws)
 
     def sensitivity(self) -> "DataFrame":
         """Refit under the priors on the variances of the paper's section 4.1, and compare (docs/checks.md).
@@ -277,6 +237,8 @@ class Fit:
     def plot_curves(self) -> "Figure":
         """A panel for each spline, with its 95% band, for each surface, and for each set of series or curves.
 
+        The curves of one covariate share their axes, and ticks show where each one's data lie.
+
         Returns:
             A pyplot figure, to show or to save.
 
@@ -284,8 +246,38 @@ class Fit:
             InputError: If the formula has no `s()`, `te()`, `krige()` or `ar1()` term.
         """
         from bench.fitting.plots import plot_curves
+        from bench.storage.fitted_answers import rugs
 
-        return plot_curves(self.tree, "" if self.converged else "Not converged")
+        self._draws()
+        assert self._outcome.tree is not None
+        return plot_curves(self._outcome.tree, rugs(self._model), "" if self.converged else "Not converged")
+
+    def plot_map(self, threshold: float | None = None, *, term: str | None = None) -> "Figure":
+        """The raw ratios of `regions`, the smoothed ones, and their chances of being above a threshold.
+
+        Regions are filled polygons if the graph came from polygons, and dots if they have coordinates. Otherwise
+        they are drawn in order, with their intervals.
+
+        Args:
+            threshold: Also the centre of the colours. By default it is 1 if the offset is the log of an expected
+                count, and otherwise the ratio of all the data.
+            term: As for `regions`.
+
+        Returns:
+            A pyplot figure, to show or to save.
+
+        Raises:
+            InputError: If the formula has no `icar()` or `bym2()` term.
+        """
+        from bench.fitting.plots import plot_map
+        from bench.storage.fitted_answers import regions_dataset
+
+        index, level = self._map(term), None if threshold is None else checked_threshold(threshold)
+        with showing_progress("Summing the regions") as progress:
+            regions = regions_dataset(
+                self._model, self._draws().joint(self._model), index, level, self._seed, progress
+            )
+        return plot_map(regions, "" if self.converged else "Not converged")
 
     def save(self, results: str | os.PathLike[str]) -> Path:
         """Store the fit as a new run, for `glmmbench report`. No run is replaced.
@@ -296,6 +288,12 @@ class Fit:
         Returns:
             The run's own folder, which `bench.load` opens. It holds the responses and the design (docs/results.md).
         """
+        return self._save(results, {}, None)
+
+    def _save(
+        self, results: str | os.PathLike[str], contrasts: Mapping[str, "Dataset"], threshold: float | None
+    ) -> Path:
+        """With what the command line asked for: contrasts by their covariates, and the regions' threshold."""
         from bench.storage.fitted_file import fitted_tree
 
         record, root = self._record, Path(results).expanduser()
@@ -304,9 +302,12 @@ class Fit:
         with suppress(DamagedRecord):
             if store.read(run_id) and not store.damaged_files(run_id):
                 return store.folder(run_id)
-        tree = None if self._outcome.tree is None else self.tree
-        fitted = fitted_tree(self._model, self._joint(), self._effects(), record["config"]["seed"])
-        return save_run(root, record | {"id": run_id}, tree, log=self.verdict + "\n", fitted=fitted)
+        with showing_progress("Storing the fit") as progress:
+            tree = None if self._outcome.tree is None else self.tree
+            fitted = fitted_tree(
+                self._model, self._joint(), self._effects(), self._seed, contrasts, threshold, progress
+            )
+            return save_run(root, record | {"id": run_id}, tree, log=self.verdict + "\n", fitted=fitted)
 
     def __repr__(self) -> str:
         return f"<Fit by {self._record['config']['sampler']['name']}: {self.status}>"
@@ -314,14 +315,16 @@ class Fit:
     def __str__(self) -> str:
         findings = map(finding_text, self._record["checks"])
         return "\n".join(
-            [describe(self._given), *self.notes, "", summary_text(self._record), "", *findings, self.verdict]
+            [
+                describe(self._given),
+                *self.notes,
+                "",
+                estimates_text(self._outcome),
+                "",
+                *findings,
+                self.verdict,
+            ]
         )
-
-    def _draws(self) -> Draws:
-        if not isinstance(self._outcome.result, Draws):
-            name = self._record["config"]["sampler"]["name"]
-            raise InputError(f"{name} gives estimates and no draws. For this, fit with a sampler.")
-        return self._outcome.result
 
     def _joint(self) -> Parameters:
         """The draws at which all was kept. A point estimate counts as one chain of one draw."""
@@ -338,17 +341,12 @@ class Fit:
         posterior = tree["posterior"].to_dataset()
         return [posterior[f"effects_{index}"].values for index in range(len(self._model.terms))]
 
-    def _fitted_rows(self) -> "Index":
-        import pandas as pd
 
-        table, names = self._given.problem.table, self._model.recipe.formula.variables()
-        index = pd.RangeIndex(len(table)) if self._given.index is None else self._given.index
-        return index[~np.any([table.missing(name) for name in names], axis=0)]
-
-
-def _check_interval(interval: Any) -> None:
-    if not isinstance(interval, float) or not 0 < interval < 1:
-        raise InputError(f"interval must be a probability such as 0.95, not {interval!r}.")
+def estimates_text(outcome: Outcome) -> str:
+    """The summary, with marks on the coefficients that mean nothing alone, and the contrasts to read instead."""
+    model, result = outcome.model, outcome.result
+    about_curves = curves_text(model, result.joint(model) if isinstance(result, Draws) else None)
+    return "\n".join(filter(None, [summary_text(outcome.record, basis_dependent(model)), about_curves]))
 
 
 def describe(given: FitInput) -> str:

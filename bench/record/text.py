@@ -1,12 +1,17 @@
 """A record's summaries as text."""
 
+from collections.abc import Collection
+
 from bench.record.format import ESS_KINDS, Record, Statistic
 
 _ESTIMATES: dict[Statistic, str] = {"mean": ".4g", "sd": ".3g", "q025": ".4g", "q975": ".4g"}
 
 
-def summary_text(record: Record) -> str:
-    """A line for each parameter, aligned, which no terminal's width cuts short. An empty column is left out."""
+def summary_text(record: Record, marked: Collection[str] = ()) -> str:
+    """A line for each parameter, aligned, which no terminal's width cuts short. An empty column is left out.
+
+    The line of a `marked` parameter ends in a star.
+    """
     summaries = record["parameters"].values()
     columns: list[list[str]] = []
 
@@ -19,6 +24,7 @@ def summary_text(record: Record) -> str:
     sizes = [[ess for kind in ESS_KINDS if (ess := summary[kind]) is not None] for summary in summaries]
     add("worst_ess", [min(known, default=None) for known in sizes], ",.0f")
     add("rhat", [summary["rhat"] for summary in summaries], ".3f")
+    columns.append(["", *("*" if name in marked else "" for name in record["parameters"])])
     return aligned([["parameter", *record["parameters"]]], columns)
 
 

@@ -1,19 +1,22 @@
 """What a fit's estimates mean for its data, as the DataTree of fitted.nc (docs/results.md)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bench.storage.fitted_answers import contrast_groups, regions_dataset, rugs
 from problems.arrays import Floats
-from problems.model import GroupTerm, LevelTerm, Model, Parameters
+from problems.model import GroupTerm, LevelTerm, MapTerm, Model, Parameters
 from problems.predict.calibration import calibration
 from problems.predict.comparisons import Comparison, comparisons_of
 from problems.predict.covariates import smoothed_columns
+from problems.predict.curves import basis_dependent
 from problems.predict.intervals import summarise
+from problems.predict.pieces import Progress, draw_count, stage
 
 _MOST_COVARIATES = 50
 _CALIBRATION_DRAWS = (50, 400)  # the fewest and the most; between them, as many as give the next number
@@ -21,7 +24,15 @@ _CALIBRATION_VALUES = 5_000_000
 _SCATTERED_ROWS = 2_000
 
 
-def fitted_tree(model: Model, joint: Parameters, effects: Sequence[Floats], seed: int) -> xr.DataTree:
+def fitted_tree(
+    model: Model,
+    joint: Parameters,
+    effects: Sequence[Floats],
+    seed: int,
+    contrasts: Mapping[str, xr.Dataset],
+    threshold: float | None,
+    progress: Progress,
+) -> xr.DataTree:
     """Summaries for the report. A point estimate is given as one chain of one draw.
 
     Args:
@@ -29,6 +40,9 @@ def fitted_tree(model: Model, joint: Parameters, effects: Sequence[Floats], seed
         joint: Draws of all parameters on the standardised scale, with leading axes (chain, draw).
         effects: Each term's effects in the data's units, of shape (chain, draw, level, column).
         seed: For the replicates.
+        contrasts: Those that were asked for, by their covariates.
+        threshold: For the regions' chances of exceeding it; None for the usual one.
+        progress: Is told how far the work has got.
     """
     groups = {
         f"levels/term_{index}": _levels(term, effects[index])
@@ -39,20 +53,28 @@ def fitted_tree(model: Model, joint: Parameters, effects: Sequence[Floats], seed
     compared = smoothed_columns(model)
     for index, comparison in enumerate(islice(comparisons_of(model), _MOST_COVARIATES)):
         compared |= {name for atom in comparison.covariate.atoms for name in atom.node.variables()}
-        eta = comparison.predictor.apply(joint)
         if comparison.steps:
-            groups[f"steps/covariate_{index}"] = _steps(comparison, eta)
+            groups[f"steps/covariate_{index}"] = _steps(comparison, joint)
         # Two factors that interact have the same cells.
         involved = frozenset(covariate.name for covariate in (comparison.covariate, *comparison.factors))
         if involved not in shown:
-            groups[f"means/covariate_{index}"] = _means(model, comparison, eta)
+            groups[f"means/covariate_{index}"] = _means(model, comparison, comparison.predictor.apply(joint))
         shown.add(involved)
     columns = (
         name for product in model.recipe.formula.fixed for node in product for name in node.variables()
     )
-    root = xr.Dataset(
-        attrs={"not_compared": ", ".join(x for x in dict.fromkeys(columns) if x not in compared)}
-    )
+    attrs = {"not_compared": ", ".join(x for x in dict.fromkeys(columns) if x not in compared)}
+    progress(0.2)
+    if draw_count(joint) > 1:
+        found, left_out = contrast_groups(model, joint, contrasts, stage(progress, 0.2, 0.7))
+        groups |= found | {f"rugs/term_{index}": rug for index, rug in rugs(model).items()}
+        attrs["not_contrasted"] = ", ".join(left_out)
+        for index, term in enumerate(model.terms):
+            if isinstance(term, MapTerm):
+                told = stage(progress, 0.7, 0.9)
+                groups[f"regions/term_{index}"] = regions_dataset(model, joint, index, threshold, seed, told)
+    marked = basis_dependent(model)
+    root = xr.Dataset({"in_curve": ("coefficient", marked)} if marked else {}, attrs=attrs)
     return xr.DataTree.from_dict({"/": root} | groups | _predicted(model, joint, seed))
 
 
@@ -67,15 +89,14 @@ def _levels(term: LevelTerm, effects: Floats) -> xr.Dataset:
     return xr.Dataset(variables, {"level": list(term.levels), "column": list(term.column_labels)}, attrs)
 
 
-def _steps(comparison: Comparison, eta: Floats) -> xr.Dataset:
-    steps = comparison.steps
-    changes = np.stack([step.share * (eta[..., step.end] - eta[..., step.start]) for step in steps], axis=-1)
+def _steps(comparison: Comparison, joint: Parameters) -> xr.Dataset:
+    changes = np.concatenate([steps.changes(joint) for steps in comparison.steps], axis=-1)
     is_estimate = changes[..., 0].size == 1
     columns = {
         **summarise(changes),
-        "positive": np.full(len(steps), np.nan) if is_estimate else (changes > 0).mean(axis=(0, 1)),
-        "change": [step.text for step in steps],
-        "cell": [comparison.cells[step.end] for step in steps],
+        "positive": np.full(changes.shape[-1], np.nan) if is_estimate else (changes > 0).mean(axis=(0, 1)),
+        "change": [text for steps in comparison.steps for text in steps.texts],
+        "cell": [steps.cell for steps in comparison.steps for _ in steps.texts],
     }
     return xr.Dataset(_along("step", columns), attrs={"covariate": comparison.covariate.name})
 

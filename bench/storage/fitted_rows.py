@@ -15,6 +15,7 @@ from problems.arrays import AnyArray, Floats
 from problems.families import DispersedFamily, Family
 from problems.formula.expressions import evaluate
 from problems.model import GroupTerm, LevelTerm, Model, SmoothTerm
+from problems.predict.jacobian import log_jacobian
 
 _NUMBERS_AT_ONCE = 2_000_000
 
@@ -37,6 +38,8 @@ def row_groups(model: Model, index: Any) -> dict[str, xr.DataTree]:
         "trials": ("row", model.trials),
         "offset": ("row", model.units.spread * model.offset),
     }
+    if (jacobian := log_jacobian(model)) is not None and jacobian.any():
+        design["log_jacobian"] = ("row", jacobian)
     if model.fixed_names:
         design["fixed"] = (("row", "coefficient"), model.fixed @ np.linalg.inv(model.to_data_units))
     for place, term in enumerate(model.terms):
@@ -88,6 +91,8 @@ def pointwise(family: Family, posterior: xr.Dataset, y: AnyArray, design: xr.Dat
                     replicates[..., rows] = family.simulate(rng, eta, trials)
             except ValueError:
                 replicates = None
+    if "log_jacobian" in design:
+        log_likelihood += design["log_jacobian"].values
     return Pointwise(log_likelihood, replicates)
 
 

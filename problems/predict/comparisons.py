@@ -1,8 +1,8 @@
 """What each covariate does to the linear predictor, with the other covariates at their averages.
 
-As for the curves, the offset and the grouping and ICAR effects are left out. A covariate is only ever set to
-a value that some row has, and factors only to a combination that some row has. So every expression of the
-formula can be read from that row, and no empty cell is predicted.
+As for the curves, the offset and the grouping and ICAR effects are left out. Factors are only ever set to
+a combination that some row has, so no empty cell is predicted. The changes are those of `contrast`, on the link
+scale and for a typical group.
 """
 
 import math
@@ -13,28 +13,34 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import Floats, Ints
-from problems.design.atoms import Atom, Products
-from problems.model import Model, SmoothTerm
+from problems.model import Model, Parameters
+from problems.predict.averages import average_predictor
 from problems.predict.covariates import Covariate, covariates_of
-from problems.predict.curves import Contrast, smooth_sources
+from problems.predict.curves import Contrast
+from problems.predict.settings import Setting, against_the_first
 
 _GRID_POINTS = 30
 _MOST_POINTS = 1_000  # of one covariate; with more it is not compared
 _PLAIN_SPREADS = (0.3, 30.0)  # for a covariate whose sd lies between these, a step of 1 is natural
 
 
-class Step(NamedTuple):
-    """A change in a covariate: `share` times the linear predictor at point `end`, less that at `start`."""
+class Steps(NamedTuple):
+    """Changes in a covariate within one cell, each from the first of some settings to a later one."""
 
-    text: str
-    start: int
-    end: int
-    share: float = 1.0
+    cell: str
+    texts: list[str]
+    predictor: Contrast  # at the settings, over the cell's rows
+    share: float = 1.0  # of each change that is reported
+
+    def changes(self, parameters: Parameters) -> Floats:
+        """Of shape (..., texts)."""
+        eta = self.predictor.apply(parameters)
+        return self.share * (eta[..., 1:] - eta[..., :1])
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """A covariate at some points, and the steps between them.
+    """A covariate at some points, and the steps that describe its effect.
 
     Attributes:
         covariate: What is varied.
@@ -42,7 +48,7 @@ class Comparison:
         values: Its value at each point, as in `Covariate.values`.
         cells: Each point's cell, such as "arm = b"; empty text without factors.
         predictor: The linear predictor at the points.
-        steps: The changes that describe its effect.
+        steps: For each cell in which it has two values or more.
     """
 
     covariate: Covariate
@@ -50,11 +56,11 @@ class Comparison:
     values: Floats
     cells: tuple[str, ...]
     predictor: Contrast
-    steps: tuple[Step, ...]
+    steps: tuple[Steps, ...]
 
 
 def comparisons_of(model: Model) -> Iterator[Comparison]:
-    covariates = covariates_of(model)
+    covariates, table = covariates_of(model), model.recipe.table
     for covariate in covariates:
         factors = _modifying(model, covariate, covariates)
         cell_of_row = _cells(factors, model.rows)
@@ -66,16 +72,23 @@ def comparisons_of(model: Model) -> Iterator[Comparison]:
             own_rows, cell_rows = np.tile(grid, len(cells)), np.repeat(cells, len(grid))
         if len(own_rows) > _MOST_POINTS:
             continue
-        read_from = dict.fromkeys(covariate.atoms, own_rows)
-        read_from |= {atom: cell_rows for factor in factors for atom in factor.atoms}
-        predictor = _predictor(model, read_from, len(own_rows))
-        values, cell_of_point = covariate.values[own_rows], cell_of_row[cell_rows]
-        steps = [
-            step
-            for cell in np.unique(cell_of_point)
-            for step in _steps(covariate, values, predictor, np.flatnonzero(cell_of_point == cell))
+        own = [covariate.as_in(table, row) for row in own_rows]
+        held = [
+            Setting.as_in(table, row, [x for factor in factors for x in factor.columns]) for row in cell_rows
         ]
-        names = tuple(_cell_name(factors, row) for row in cell_rows)
+        both = [Setting("", {**one.cells, **other.cells}) for one, other in zip(own, held, strict=True)]
+        predictor = average_predictor(model, table, both, whole=True)
+        values, names = covariate.values[own_rows], tuple(_cell_name(factors, row) for row in cell_rows)
+        steps = []
+        for cell in np.unique(cell_of_row):
+            points = np.flatnonzero(cell_of_row[cell_rows] == cell)
+            if len(points) > 1:
+                settings = [own[point] for point in points]
+                settings, texts, share = _steps(
+                    model, covariate, settings, values[points], predictor.fixed[points]
+                )
+                in_cell = average_predictor(model, table.take(cell_of_row == cell), settings)
+                steps.append(Steps(names[points[0]], texts, in_cell, share))
         yield Comparison(covariate, tuple(factors), values, names, predictor, tuple(steps))
 
 
@@ -110,57 +123,29 @@ def _cell_name(factors: Sequence[Covariate], row: int) -> str:
     return ", ".join(f"{factor.name} = {factor.text(factor.values[row])}" for factor in factors)
 
 
-def _quartiles(values: Floats) -> Floats:
-    """The lower and upper quartiles, as values that occur; if they are equal, the least and the greatest."""
-    quartiles = np.quantile(values, [0.25, 0.75], method="nearest")
-    return quartiles if quartiles[0] < quartiles[1] else np.array([values.min(), values.max()])
-
-
 def _grid(values: Floats) -> Ints:
     """Rows whose values rise about evenly over the whole range, and include the quartiles."""
     distinct, rows = np.unique(values, return_index=True)
-    wanted = np.concatenate([np.linspace(distinct[0], distinct[-1], _GRID_POINTS), _quartiles(values)])
+    quartiles = np.quantile(values, [0.25, 0.75], method="nearest")
+    wanted = np.concatenate([np.linspace(distinct[0], distinct[-1], _GRID_POINTS), quartiles])
     return rows[np.unique(np.searchsorted(distinct, wanted))]
 
 
-def _predictor(model: Model, read_from: dict[Atom, Ints], count: int) -> Contrast:
-    """At `count` points, where the atoms of `read_from` are as in those rows and all else is averaged."""
-    table, columns = model.recipe.table, model.recipe.fixed
-    products = Products(table)
-    settings = {atom: products.of((atom,))[rows] for atom, rows in read_from.items()}
-    fixed = np.tile(model.fixed.mean(axis=0), (count, 1))
-    for index, column in enumerate(columns.atoms):
-        if any(atom in settings for atom in column):
-            chosen = np.prod([settings[atom] for atom in column if atom in settings], axis=0)
-            rest = products.of(tuple(atom for atom in column if atom not in settings)).mean()
-            fixed[:, index] = (chosen * rest - columns.centre[index]) / columns.scale[index]
-    smooth = {}
-    for index, source in smooth_sources(model).items():
-        term = model.terms[index]
-        assert isinstance(term, SmoothTerm)
-        if source.by in settings:
-            smooth[index] = np.outer(settings[source.by], source.at(source.points(table)).mean(axis=0))
-        else:
-            smooth[index] = np.tile(term.basis.mean(axis=0), (count, 1))
-    return Contrast(fixed, smooth, model.units)
+def _steps(
+    model: Model, covariate: Covariate, settings: list[Setting], values: Floats, fixed: Floats
+) -> tuple[list[Setting], list[str], float]:
+    """Each level against the first, a straight line's slope, or quartile against quartile.
 
-
-def _steps(covariate: Covariate, values: Floats, predictor: Contrast, points: Ints) -> list[Step]:
-    """Within one cell: each level against the first, a straight line's slope, or quartile against quartile."""
-    first, last = points[0], points[-1]
-    if covariate.labels:
-        baseline, *others = map(covariate.text, values[points])
-        return [
-            Step(f"{x} against {baseline}", first, end) for x, end in zip(others, points[1:], strict=True)
-        ]
-    span, rows = values[last] - values[first], predictor.fixed
-    line = rows[first] + np.outer((values[points] - values[first]) / span, rows[last] - rows[first])
-    if np.allclose(rows[points], line, rtol=0, atol=1e-9):
-        unit = _unit(covariate.values)
-        return [Step(f"{unit:,.12g} more", first, last, unit / span)]
-    low, high = quartiles = _quartiles(covariate.values)
-    start, end = points[np.searchsorted(values[points], quartiles)]
-    return [Step(f"{covariate.text(high)} against {covariate.text(low)}", start, end)]
+    It takes one cell's settings, with their values and rows of the fixed effects' design.
+    """
+    if not covariate.labels:
+        span = values[-1] - values[0]
+        line = fixed[0] + np.outer((values - values[0]) / span, fixed[-1] - fixed[0])
+        if np.allclose(fixed, line, rtol=0, atol=1e-9):
+            unit = _unit(covariate.values)
+            return [settings[0], settings[-1]], [f"{unit:,.12g} more"], unit / span
+        settings = covariate.usual_settings(model.recipe.table)
+    return settings, against_the_first(settings), 1.0
 
 
 def _unit(values: Floats) -> float:

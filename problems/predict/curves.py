@@ -21,6 +21,10 @@ class Contrast:
     smooth: dict[int, Floats]  # by the term's index
     units: Units  # of the result
 
+    def at(self, point: int) -> "Contrast":
+        one = slice(point, point + 1)
+        return Contrast(self.fixed[one], {i: weights[one] for i, weights in self.smooth.items()}, self.units)
+
     def apply(self, parameters: Parameters) -> Floats:
         values = parameters.beta @ self.fixed.T
         for index, weights in self.smooth.items():
@@ -35,6 +39,26 @@ def smooth_sources(model: Model) -> dict[int, SmoothRecipe]:
 
 def is_varying_coefficient(source: SmoothRecipe) -> bool:
     return source.by is not None and source.by.level is None
+
+
+def basis_dependent(model: Model) -> list[str]:
+    """The fixed effects that are the level or the straight part of a curve or surface, and so mean nothing alone.
+
+    The rest of the curve has a level and a slope too, which depend on its basis. A cyclic spline has neither.
+    """
+    parts: list[
+        tuple[set[Node], set[Node]]
+    ] = []  # the expressions that such a column must have, and those it may
+    for source in smooth_sources(model).values():
+        if not source.is_cyclic:
+            by = set() if source.by is None else {source.by.node}
+            parts.append((by if is_varying_coefficient(source) else set(), by | set(source.covariates)))
+    columns = ({atom.node for atom in column} for column in model.recipe.fixed.atoms)
+    return [
+        name
+        for name, nodes in zip(model.fixed_names, columns, strict=True)
+        if any(needed <= nodes <= allowed for needed, allowed in parts)
+    ]
 
 
 def curve_at(model: Model, index: int, points: Floats) -> Contrast:

@@ -13,8 +13,11 @@ from problems.tables.cells import warn
 _TOLERANCE = 1e-6  # on the standardised scale
 
 
-def warn_of_extrapolation(model: Model, table: Table) -> None:
-    """A spline's data are the range of its covariate, and a surface's the convex hull of its places."""
+def warn_of_extrapolation(model: Model, table: Table, share: float = 0.0) -> None:
+    """Warn if more than that share of the rows are outside a term's data.
+
+    A spline's data are the range of its covariate, and a surface's the convex hull of its places.
+    """
     for index, source in smooth_sources(model).items():
         if source.is_cyclic or not source.is_shown:
             continue
@@ -22,7 +25,7 @@ def warn_of_extrapolation(model: Model, table: Table) -> None:
         outside = _outside((points - source.centre) / source.scale, (fitted - source.centre) / source.scale)
         if source.by is not None:
             outside &= source.by.values(table) != 0
-        if not outside.any():
+        if outside.mean() <= share:
             continue
         row, name = int(outside.argmax()), model.terms[index].name
         place = ", ".join(

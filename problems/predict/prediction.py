@@ -1,106 +1,118 @@
-"""Predictions and pointwise log likelihoods from posterior draws, a few rows at a time."""
+"""Predictions for rows, of their means or of new responses."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from problems.arrays import Floats
-from problems.errors import InputWarning
-from problems.limits import check_memory
-from problems.model import LevelTerm, Model, Parameters
-from problems.predict.new_rows import with_rows
+from problems.errors import InputError
+from problems.formula.expressions import evaluate
+from problems.model import Model, Parameters
+from problems.predict.intervals import SUMMARIES, summarise_rows
+from problems.predict.new_rows import (
+    Groups,
+    draws_without_groups,
+    refuse_missing,
+    warn_of_unseen,
+    with_rows,
+    without_groups,
+)
 from problems.predict.outside import warn_of_extrapolation
+from problems.predict.pieces import Progress, in_pieces, silent
+from problems.predict.predictor import Normal, Predictor
 from problems.tables import Table
 
-_NUMBERS_AT_ONCE = 2_000_000
+
+class Wanted(NamedTuple):
+    """What is predicted for each row."""
+
+    link: bool = False  # its linear predictor, and not its mean
+    groups: Groups = "fitted"
+    responses: bool = False  # a new observation, and not its mean
 
 
-def predict(
-    model: Model, draws: Parameters, table: Table, *, link: bool, population: bool, interval: float, seed: int
-) -> dict[str, Floats]:
-    """Each row's posterior mean, sd, median and interval, from joint draws with axes (chain, draw).
+class Prediction:
+    """Some rows, ready to be predicted from joint draws with the leading axes (chain, draw).
 
-    A group that was not fitted is integrated over. `population` sets the effects of all levels to zero.
+    Attributes:
+        design: The model for those rows, without its terms with levels if the groups are typical.
+        predictor: The draws of that model.
     """
+
+    def __init__(self, model: Model, draws: Parameters, table: Table, wanted: Wanted, seed: int) -> None:
+        if wanted.groups == "typical":
+            model, draws = without_groups(model), draws_without_groups(model, draws)
+        design, is_new = model, wanted.groups == "new"
+        if table is not model.recipe.table or is_new:
+            design = with_rows(model, table, is_new)
+            if not is_new:
+                warn_of_unseen(design, table)
+            warn_of_extrapolation(model, table)
+            if wanted.responses:
+                design = replace(design, trials=_trials(model, table))
+        self.design, self.predictor = design, Predictor(model, draws, len(table))
+        self._wanted, self._seed = wanted, seed
+        self._eta = self.predictor.of(design)
+
+    def values(self, rows: slice, unseen: Callable[[Floats], Floats]) -> Floats:
+        """Of shape (rows, draws), in the data's units.
+
+        `unseen` takes the variance of the effects that these rows need and that were not fitted, and draws their sum.
+        """
+        eta, wanted = self._eta(rows), self._wanted
+        if eta.variance is not None and (wanted.responses or wanted.groups != "new"):
+            eta = Normal(eta.mean + unseen(eta.variance), None)
+        if not wanted.responses:
+            return self.predictor.expected(eta, wanted.link)
+        rng = np.random.default_rng([self._seed, 4, rows.start])
+        try:
+            responses = self.predictor.family.simulate(rng, eta.mean, self.design.trials[rows, None])
+        except ValueError:
+            raise InputError("Some draws have means too large to simulate responses from.") from None
+        return self.design.units.to_data(responses)
+
+    def summaries(self, interval: float, progress: Progress = silent) -> dict[str, Floats]:
+        """Each row's posterior mean, sd, median and interval."""
+        count = self.predictor.count
+        noise = stratified_normals(count, self._seed)
+
+        def work(rows: slice) -> Floats:
+            return summarise_rows(self.values(rows, lambda variance: noise * np.sqrt(variance)), interval)
+
+        result = np.empty((len(SUMMARIES), self.design.rows))
+        for rows, summaries in in_pieces(work, self.design.rows, count, progress):
+            result[:, rows] = summaries
+        return dict(zip(SUMMARIES, result, strict=True))
+
+
+def stratified_normals(count: int, seed: int) -> Floats:
+    """One sample for all rows, so that a row's summary does not depend on the others. It is no joint draw."""
     from scipy.special import ndtri
 
-    if population:
-        model, draws = _without_groups(model, draws)
-    design = with_rows(model, table)
-    _warn_of_unseen(design, table)
-    warn_of_extrapolation(model, table)
-    lead, count = draws.beta.shape[:2], _count(draws)
-    # All rows share one stratified normal sample, so a row's prediction does not depend on the others.
-    noise = np.random.default_rng(seed).permutation(ndtri((np.arange(count) + 0.5) / count)).reshape(*lead, 1)
-    result = np.empty((5, design.rows))
-    for rows, part in _pieces(design, count):
-        values = model.units.to_data(_linear_predictor(part, draws, noise).reshape(count, -1))
-        with np.errstate(all="ignore"):
-            values = values if link else model.family.mean(values)
-            quantiles = np.quantile(values, [(1 - interval) / 2, 0.5, (1 + interval) / 2], axis=0)
-            result[:, rows] = values.mean(axis=0), values.std(axis=0, ddof=1), *quantiles
-    return dict(zip(("mean", "sd", "lower", "median", "upper"), result, strict=True))
+    return np.random.default_rng(seed).permutation(ndtri((np.arange(count) + 0.5) / count))
 
 
-def pointwise_log_likelihood(model: Model, draws: Parameters, copies: int = 1) -> Floats:
-    """Shape (chain, draw, row), given the random effects and in the data's units.
-
-    The caller will hold `copies` such arrays."""
-    count = _count(draws)
-    what = f"Log likelihoods of {model.rows:,} rows at {count:,} draws"
-    check_memory(copies * count * model.rows, what, "Lower max_draws.")
-    result = np.empty((*draws.beta.shape[:2], model.rows))
-    family, log_jacobian = model.family_at(draws), -np.log(model.units.spread)
-    for rows, part in _pieces(model, count):
-        eta = part.linear_predictor(draws)
-        result[..., rows] = family.log_likelihood(part.y, part.trials, eta) + log_jacobian
-    return result
-
-
-def _count(draws: Parameters) -> int:
-    return draws.beta.shape[0] * draws.beta.shape[1]
-
-
-def _without_groups(model: Model, draws: Parameters) -> tuple[Model, Parameters]:
-    """The model less its terms with levels, whose columns new rows then need not have."""
-    recipe = model.recipe
-    kept = [index for index, term in enumerate(model.terms) if not term.has_levels]
-    specs = tuple(spec for spec in recipe.formula.specs if not spec.has_levels)
-    recipe = replace(
-        recipe, formula=replace(recipe.formula, specs=specs), terms=tuple(recipe.terms[i] for i in kept)
-    )
-    smaller = replace(model, terms=tuple(model.terms[i] for i in kept), recipe=recipe)
-    sd = draws.sd[..., [model.sd_slices[i].start for i in kept]]
-    return smaller, Parameters(draws.beta, sd, draws.cor[..., :0], tuple(draws.effects[i] for i in kept))
-
-
-def _warn_of_unseen(design: Model, table: Table) -> None:
-    for factor, is_new in {
-        t.factor: t.is_new_group for t in design.terms if isinstance(t, LevelTerm)
-    }.items():
-        if len(unseen := np.flatnonzero(is_new)):
-            warnings.warn(
-                f"The level of {factor!r} at {table.where(int(unseen[0]))} was not fitted ({len(unseen):,} "
-                f"such rows in all). It is predicted as a new group.",
-                InputWarning,
-                stacklevel=4,
-            )
-
-
-def _pieces(model: Model, draws: int) -> Iterator[tuple[slice, Model]]:
-    widest = max((len(term.column_labels) for term in model.terms), default=1)
-    step = max(1, _NUMBERS_AT_ONCE // (draws * widest))
-    for start in range(0, model.rows, step):
-        rows = slice(start, start + step)
-        yield rows, model.take_rows(rows)
-
-
-def _linear_predictor(design: Model, draws: Parameters, noise: Floats) -> Floats:
-    """The effects that a row needs and that were not fitted add up to one normal, with the sum of their variances."""
-    eta, variance = design.offset + draws.beta @ design.fixed.T, np.zeros(1)
-    for index, term in enumerate(design.terms):
-        part = term.predicted(draws.effects[index], design.covariance(draws, index), design.own(draws, index))
-        eta, variance = eta + part.mean, variance + part.variance
-    return eta + noise * np.sqrt(variance.clip(0))
+def _trials(model: Model, table: Table) -> Floats:
+    formula = model.recipe.formula
+    if table is model.recipe.table:
+        return model.trials
+    if formula.trials is not None:
+        nodes = [formula.trials]
+    elif formula.failures is not None:
+        nodes = [formula.response, formula.failures]
+    else:
+        return np.ones(len(table))
+    written = " + ".join(map(str, nodes))
+    try:
+        refuse_missing(table, [name for node in nodes for name in node.variables()])
+    except InputError as error:
+        raise InputError(f"A new response needs its number of trials, {written}. {error}") from None
+    trials = np.sum([evaluate(node, table) for node in nodes], axis=0)
+    if len(bad := np.flatnonzero((trials < 0) | (trials != np.round(trials)))):
+        raise InputError(
+            f"{written} is {trials[bad[0]]:.12g} at {table.where(int(bad[0]))}, but a number of trials is a whole "
+            "number, zero or more."
+        )
+    return trials

@@ -5,14 +5,12 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm, Normalize
-from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from bench.record.curves import draw_curve
 from bench.record.lines import draw_lines, lines_caption
+from bench.record.maps import draw_regions, figure_size, has_places
 from reports.analysis.estimates import figures
 from reports.document.parts import Picture
 from reports.document.text import shortened
@@ -30,22 +28,20 @@ def _heading(figure: Figure, run: Run, dataset: Any) -> None:
     figure.suptitle(style.named(run.problem, _attribute(dataset, "term"), run.status * (not run.ok)))
 
 
-def curve(name: str, run: Run, fitted: Any, draws: Draws) -> Picture:
+def curve(name: str, run: Run, fitted: Any, draws: Draws, rug: Any) -> Picture:
+    """`rug` is the term's group of fitted.nc, or None."""
     term = str(fitted.attrs.get("term", ""))
     points = [point for point in draws.quartiles if point.rpartition("[")[0] == term]
     with style.canvas(7.5, 3.2) as figure:
         grid = figure.add_gridspec(max(len(points), 1), 2 if points else 1)
         axes = figure.add_subplot(grid[:, 0])
-        x = fitted["x"].values
-        axes.fill_between(x, fitted["q025"].values, fitted["q975"].values, color="#cfdcea", linewidth=0)
-        axes.plot(x, fitted["mean"].values, color=style.INK, linewidth=1.4)
+        draw_curve(
+            axes, fitted, draws.curves, None if rug is None else rug["x"].values, style.INK, style.BAND
+        )
         axes.set(
             xlabel=_attribute(fitted, "covariate"), ylabel=textwrap.fill(_attribute(fitted, "ylabel", 80), 42)
         )
-        axes.margins(x=0)
-        dated = x.dtype.kind == "M"  # the quartiles are then days since 1970-01-01
-        if dated:
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        dated = fitted["x"].dtype.kind == "M"  # the quartiles are then days since 1970-01-01
         for row, point in enumerate(points):
             at = draws.quartiles[point]
             shown = str(np.datetime64(int(at // 1), "D")) if dated else figures(at)
@@ -64,7 +60,9 @@ def curve(name: str, run: Run, fitted: Any, draws: Draws) -> Picture:
             name,
             f"{term} in {run.problem.title}",
             "The posterior mean and pointwise 95% credible band, with the other covariates at their averages, and "
-            "thinned traces on the link scale at the covariate's quartiles (dotted).",
+            "thinned traces on the link scale at the covariate's quartiles (dotted)."
+            + " Ticks show where the data lie."
+            * (rug is not None),
         )
 
 
@@ -103,64 +101,34 @@ def _true_shape(axes: Axes, x: Any, y: Any) -> None:
         axes.set_aspect("equal")
 
 
-def regions(name: str, run: Run, fitted: Any) -> Picture:
-    """A map where the regions have coordinates, and otherwise their effects in order."""
+def regions(name: str, run: Run, fitted: Any, stored: Any) -> Picture:
+    """From the term's `stored` group of fitted.nc. If that is None, there are no chances and no polygons."""
     title = f"{fitted.attrs.get('term', '')} in {run.problem.title}"
-    placed = np.isfinite(fitted["x"].values + fitted["y"].values)
-    with style.canvas(7.5, 3.8) as figure:
+    if stored is None and has_places(fitted):
+        stored = fitted.rename(observed="raw").assign_attrs(_about_one(fitted))
+    with style.canvas(*((7.5, 3.8) if stored is None else figure_size(stored, 7.5))) as figure:
         _heading(figure, run, fitted)
-        if placed.mean() > 0.5 and (fitted["ratio"].values[placed] > 0).any():
-            _map(figure, fitted, placed, "SIR" in _attribute(fitted, "ratio_label"))
-            caption = (
-                "Each region at its centre, joined to its neighbours: the raw figure, and the posterior mean that "
-                "the model smooths it to, on one colour scale. A grey region has no data."
-            )
-        else:
-            axes, order = figure.subplots(), np.argsort(fitted["mean"].values)
-            places = np.arange(1, len(order) + 1)
-            axes.vlines(places, fitted["q025"].values[order], fitted["q975"].values[order], "#9db7d2", lw=1)
-            axes.plot(places, fitted["mean"].values[order], ".", color=style.INK, markersize=3)
-            axes.axhline(0, color=style.GREY, linewidth=0.6)
-            axes.set(xlabel="Regions, in order of their effect", ylabel="Effect on the link scale")
-            if len(order) <= 50:
-                labels = [shortened(str(label), 22) for label in fitted["region"].values[order]]
-                axes.set_xticks(places, labels, rotation=90, fontsize=6)
-            caption = "Posterior means and 95% credible intervals. A map needs the regions' coordinates."
+        caption = (
+            _effects_in_order(figure.subplots(), fitted) if stored is None else draw_regions(figure, stored)
+        )
         return style.save(figure, name, title, caption)
 
 
-def _map(figure: Figure, fitted: Any, placed: Any, standardised: bool) -> None:
-    x, y, smoothed = (fitted[key].values for key in ("x", "y", "ratio"))
-    known = smoothed[placed & (smoothed > 0)]
-    ratios = (
-        standardised and known.min() < 1.5 and known.max() > 1 / 1.5
-    )  # an offset need not be an expected count
-    if ratios:
-        reach = max(known.max(), 1 / known.min(), 1.5)
-        norm: Normalize = LogNorm(1 / reach, reach)
-    else:
-        norm = Normalize(known.min(), known.max())
-    colours = colormaps["PuOr_r" if ratios else "viridis"].resampled(15).with_extremes(bad="#bbbbbb")
-    ends = np.column_stack([fitted["edge_a"].values, fitted["edge_b"].values]).astype(int)
-    edges = np.column_stack([x, y])[ends[placed[ends].all(axis=1)]]
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
-    size = float(np.clip(5000 / placed.sum(), 3, 70))
-    for axes, key, title in zip(panels, ("observed", "ratio"), ("Observed", "Smoothed"), strict=True):
-        axes.add_collection(LineCollection(list(edges), colors="#d0d0d0", linewidths=0.35, zorder=1))
-        values = np.clip(fitted[key].values[placed], norm.vmin, norm.vmax)
-        dots = axes.scatter(
-            *(x[placed], y[placed], size, values),
-            cmap=colours,
-            norm=norm,
-            edgecolors="#555555",
-            linewidths=0.3,
-            plotnonfinite=True,
-            zorder=2,
-        )
-        axes.set_title(title)
-        _true_shape(axes, x[placed], y[placed])
-    bar = figure.colorbar(
-        dots, ax=panels, label=_attribute(fitted, "ratio_label", 50), extend="both", shrink=0.85
-    )
-    if ratios:
-        style.plain_log(bar.ax.yaxis)
+def _about_one(fitted: Any) -> dict[str, float]:
+    """The threshold of a map of SIRs. An offset need not be an expected count."""
+    smoothed = fitted["ratio"].values
+    is_near = (smoothed < 1.5).any() and (smoothed > 1 / 1.5).any()
+    return {"threshold": 1.0} if is_near and "SIR" in _attribute(fitted, "ratio_label") else {}
+
+
+def _effects_in_order(axes: Axes, fitted: Any) -> str:
+    order = np.argsort(fitted["mean"].values)
+    places = np.arange(1, len(order) + 1)
+    axes.vlines(places, fitted["q025"].values[order], fitted["q975"].values[order], "#9db7d2", lw=1)
+    axes.plot(places, fitted["mean"].values[order], ".", color=style.INK, markersize=3)
+    axes.axhline(0, color=style.GREY, linewidth=0.6)
+    axes.set(xlabel="Regions, in order of their effect", ylabel="Effect on the link scale")
+    if len(order) <= 50:
+        labels = [shortened(str(label), 22) for label in fitted["region"].values[order]]
+        axes.set_xticks(places, labels, rotation=90, fontsize=6)
+    return "Posterior means and 95% credible intervals. A map needs the regions' coordinates."

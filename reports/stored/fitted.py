@@ -19,6 +19,11 @@ class Fitted:
     steps: list[Any] = field(default_factory=list)
     predicted: dict[str, Any] = field(default_factory=dict)
     not_compared: str = ""  # the columns of the fixed effects that have neither means nor a curve
+    contrasts: list[Any] = field(default_factory=list)
+    not_contrasted: str = ""
+    regions: dict[str, Any] = field(default_factory=dict)  # by term
+    rugs: dict[str, Any] = field(default_factory=dict)  # by term
+    in_curve: tuple[str, ...] = ()  # the coefficients that mean nothing alone
 
 
 def has_fitted(run: Run) -> bool:
@@ -35,8 +40,18 @@ def read_fitted(run: Run) -> Fitted:
         with xarray.open_datatree(run.folder / FITTED_FILE, engine="h5netcdf") as tree:
             tree.load()
         predicted = {name: node.to_dataset() for name, node in tree["predicted"].children.items()}
-        levels, means, steps = (_summaries(tree, group) for group in ("levels", "means", "steps"))
-        return Fitted(levels, means, steps, predicted, str(tree.attrs["not_compared"]))
+        regions, rugs = (
+            {x.attrs["term"]: x for x in _summaries(tree, group)} for group in ("regions", "rugs")
+        )
+        return Fitted(
+            **{group: _summaries(tree, group) for group in ("levels", "means", "steps", "contrasts")},
+            predicted=predicted,
+            not_compared=str(tree.attrs["not_compared"]),
+            not_contrasted=str(tree.attrs.get("not_contrasted", "")),
+            regions=regions,
+            rugs=rugs,
+            in_curve=tuple(map(str, tree["in_curve"].values)) if "in_curve" in tree else (),
+        )
     except READING_FAULTS as error:
         raise UnreadableDraws(f"{FITTED_FILE} of run {run.id} is damaged, so it is not shown.") from error
 

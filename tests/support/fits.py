@@ -17,6 +17,22 @@ RESPONSES = {
     "gamma": "cost",
     "gaussian": "height",
 }
+EVERY_LIKELIHOOD = [
+    *((response, family, None) for family, response in RESPONSES.items()),
+    ("cost", "inverse_gaussian", None),
+    ("ill", "bernoulli", "probit"),
+    ("hits | trials(n)", "binomial", "cloglog"),
+]
+EVERY_TERM = [  # each reads x
+    "x + (1 + x | site) + (1 | site:sex)",
+    "x:sex + icar(site) + offset(x / 10)",
+    "poly(x, 2) + bym2(site)",
+    "log(x + 9) + ar1(week) + ar1(week, by=site)",
+    "sex + s(x, k=4, by=sex) + s(t, k=4, by=z)",
+    "s(x, period=7, k=5) + krige(z, t, k=4)",
+    "te(x, z, k=2)",
+    "s(x, k=2, by=site, pooled=true)",
+]
 
 
 def simulated(rows=60, seed=0):
@@ -45,3 +61,10 @@ def noise_fit(formula, data, family="poisson", **options):
             warnings.simplefilter("ignore", category)
         settings = {"sampler": NOISE, "budget": "quick", "chains": 2, "draws": 100} | options
         return bench.fit(formula, data, family, **settings)
+
+
+def with_terms(response, terms, family, **options):
+    """A `noise_fit` of `dose` and one of `EVERY_TERM`, and its data."""
+    frame = simulated().assign(week=np.arange(60) // 5)
+    graph = [(f"s{k}", f"s{k + 1}") for k in range(4)] if "icar" in terms or "bym2" in terms else None
+    return noise_fit(f"{response} ~ dose + {terms}", frame, family, graph=graph, draws=20, **options), frame

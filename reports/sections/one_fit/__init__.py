@@ -1,6 +1,7 @@
 """One fit, for someone who wants to understand their data."""
 
 from reports.document.parts import Block, Paragraph, Section
+from reports.sections.one_fit.answers import contrasts_blocks, regions_blocks
 from reports.sections.one_fit.effects import effects_blocks
 from reports.sections.one_fit.estimates import estimates_table, findings_blocks
 from reports.sections.one_fit.from_draws import smooth_figures, traces_blocks
@@ -22,11 +23,20 @@ def in_full(run: Run) -> list[Section]:
     except UnreadableDraws as error:
         fitted = Fitted()
         remarks = list(dict.fromkeys([*remarks, Paragraph(str(error), "warning")]))
-    smooths = smooth_figures(run, draws, _MOST_TERMS) if draws else []
+    smooths = smooth_figures(run, draws, _MOST_TERMS, fitted) if draws else []
     sections = [
         Section("about", "Findings", findings_blocks(run)),
-        Section("estimates", "Estimates", [estimates_table(run, folded=False), *remarks]),
-        Section("effects", "Effects", [*effects_blocks(run, fitted), *smooths]),
+        Section("estimates", "Estimates", [estimates_table(run, False, fitted.in_curve), *remarks]),
+        Section(
+            "effects",
+            "Effects",
+            [
+                *effects_blocks(run, fitted),
+                *contrasts_blocks(run, fitted),
+                *smooths,
+                *regions_blocks(run, fitted),
+            ],
+        ),
         Section("groups", "Group effects", groups_blocks(run, fitted.levels)),
         Section("predicted", "Observed against predicted", predicted_blocks(run, fitted.predicted)),
         Section("traces", "Traces", traces_blocks(run, draws) if draws else []),
@@ -41,8 +51,8 @@ def in_brief(run: Run, with_traces: bool) -> list[Block]:
     if draws is None:
         return blocks
     if not with_traces:
-        return blocks + smooth_figures(run, draws, _TERMS_IN_BRIEF)
-    return blocks + smooth_figures(run, draws, _MOST_TERMS) + traces_blocks(run, draws)
+        return blocks + smooth_figures(run, draws, _TERMS_IN_BRIEF, Fitted())
+    return blocks + smooth_figures(run, draws, _MOST_TERMS, Fitted()) + traces_blocks(run, draws)
 
 
 def _draws(run: Run) -> tuple[Draws | None, list[Paragraph]]:

@@ -1,6 +1,6 @@
 """What was fitted, what its checks found, and its estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from bench.record.format import Check, Statistic, Status
 from reports.analysis.estimates import Number, digits_for
@@ -88,13 +88,16 @@ def _what_passed(run: Run) -> str:
     return " ".join(sentence for sentence in sentences if sentence)
 
 
-def estimates_table(run: Run, folded: bool) -> Table:
+def estimates_table(run: Run, folded: bool, in_curve: Collection[str] = ()) -> Table:
     rows = [_row(name, summary, run.truth.get(name)) for name, summary in run.parameters.items()]
     caption = "Coefficients are on the link scale, in the data's own units."
     if {"intercepts", "slopes"} & set(run.term_kinds):
         caption += " A grouping factor's sd says how much its groups differ on that scale."
     if "spline" in run.term_kinds:
         caption += " The rows [q25], [q50] and [q75] are a curve at its covariate's quartiles."
+    if in_curve:
+        rows = [{**row, "Note": "part of a curve" if row["Parameter"] in in_curve else ""} for row in rows]
+        caption += " A coefficient that is part of a curve depends on its basis, and means nothing alone."
     if "ar1" in run.term_kinds:
         caption += " rho is the correlation of a series over one step."
     if "bym2" in run.term_kinds:

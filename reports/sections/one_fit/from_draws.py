@@ -7,20 +7,27 @@ from reports.document.text import slug
 from reports.figures import fitted
 from reports.figures.diagnostics import diagnostics
 from reports.stored.draws import Draws
+from reports.stored.fitted import Fitted
 from reports.stored.records import Run
 
 _MOST_TRACES = 24
 
 
-def smooth_figures(run: Run, draws: Draws, most: int) -> list[Block]:
+def smooth_figures(run: Run, draws: Draws, most: int, stored: Fitted) -> list[Block]:
     """At most `most` each of curves, maps, surfaces and sets of lines."""
 
     def called(kind: str, dataset: Any) -> str:
         return f"fit_{slug(run.problem.stem)}_{kind}_{slug(str(dataset.attrs.get('term', '')))}"
 
+    def beside(datasets: dict[str, Any], dataset: Any) -> Any:
+        return datasets.get(dataset.attrs.get("term"))
+
     blocks: list[Block] = [
-        *(fitted.curve(called("curve", curve), run, curve, draws) for curve in draws.curves[:most]),
-        *(fitted.regions(called("map", regions), run, regions) for regions in draws.maps[:most]),
+        *(
+            fitted.curve(called("curve", x), run, x, draws, beside(stored.rugs, x))
+            for x in draws.curves[:most]
+        ),
+        *(fitted.regions(called("map", x), run, x, beside(stored.regions, x)) for x in draws.maps[:most]),
         *(fitted.surface(called("surface", surface), run, surface) for surface in draws.surfaces[:most]),
         *(fitted.series(called("lines", lines), run, lines) for lines in draws.lines[:most]),
     ]

@@ -65,7 +65,7 @@ def test_summary_and_notes(result):
 
 
 def test_predictions_for_known_groups_and_the_population(result, frame, monkeypatch):
-    monkeypatch.setattr("problems.predict.prediction._NUMBERS_AT_ONCE", 30_000)
+    monkeypatch.setattr("problems.predict.pieces._NUMBERS_AT_ONCE", 30_000)
     rows = frame.drop(103)
     means = np.exp(predictor(result, rows))
     table = result.predict(interval=0.8)

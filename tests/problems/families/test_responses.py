@@ -10,7 +10,8 @@ from problems.density.starts import overdispersed_start
 from problems.errors import InputError
 from problems.model import stack
 from problems.predict.headline import headline
-from problems.predict.prediction import pointwise_log_likelihood, predict
+from problems.predict.likelihood import pointwise_log_likelihood
+from problems.predict.prediction import Prediction, Wanted
 from problems.tables import Table
 
 FORMULA = "y ~ x + s(z, k=4) + (1 + x | g) + offset(o)"
@@ -27,8 +28,7 @@ def some_draws(model):
 
 
 def fitted(model, draws):
-    options = {"link": False, "population": False, "interval": 0.9, "seed": 1}
-    return predict(model, draws, model.recipe.table, **options)["mean"]
+    return Prediction(model, draws, model.recipe.table, Wanted(), 1).summaries(0.9)["mean"]
 
 
 def test_the_response_less_its_offset_is_standardised():

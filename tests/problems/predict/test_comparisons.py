@@ -38,7 +38,7 @@ def test_steps_are_differences_of_average_predictions(tmp_path):
     )
     fit = noise_fit(formula, FRAME, "gaussian")
     steps, means = stored(fit, tmp_path)
-    low, high = np.quantile(FRAME["x"], [0.25, 0.75], method="nearest")
+    low, high = np.quantile(FRAME["x"], [0.25, 0.75])
     expected = {
         ("dose", "high against none", ""): ({"dose": "high"}, {"dose": "none"}),
         ("dose", "low against none", ""): ({"dose": "low"}, {"dose": "none"}),

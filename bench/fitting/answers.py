@@ -20,7 +20,7 @@ from problems.model import MapTerm, Model, Parameters
 from problems.predict.contrasts import Question, has_ratios, settings_of
 from problems.predict.covariates import covariate_named
 from problems.predict.new_rows import GROUPS, Groups
-from problems.predict.pieces import draw_count, draws_for_rows, evenly_spaced, in_pieces
+from problems.predict.pieces import draw_count, draws_for_rows, evenly_spaced, fill
 from problems.predict.prediction import Prediction, Wanted
 from problems.predict.regions import overall_ratio, regions_of
 from problems.tables import Table
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Index
     from xarray import DataArray
 
-_DRAWN_VALUES = 50_000_000  # that `predict_draws` gives, unless asked for more
+_DRAWN_VALUES = 40_000_000  # that `predict_draws` gives, unless asked for more
 _FEWEST_DRAWS, _FEW_DRAWS = 100, 1_000
 
 
@@ -104,7 +104,7 @@ class Answers:
             population: As for `predict`.
             responses: As for `predict`.
             groups: As for `predict`.
-            max_draws: The most draws to give, over all chains. By default, as many as make 50 million values.
+            max_draws: The most draws to give, over all chains. By default, as many as make 40 million values.
             read: As for `predict`.
 
         Returns:
@@ -135,11 +135,7 @@ class Answers:
             else:
                 values = unseen_effects(prediction.design, prediction.predictor.draws, table, self._seed)
         with showing_progress("Predicting") as progress:
-            pieces = in_pieces(
-                lambda at: prediction.values(at, lambda _: values[at]), len(table), count, progress
-            )
-            for rows, found in pieces:
-                values[rows] = found
+            fill(values, lambda rows: prediction.values(rows, lambda _: values[rows]), count, progress)
         coords["row"] = self._index(data, len(table)).to_flat_index().to_numpy()
         by_draw = np.moveaxis(values.reshape(len(table), *draws.beta.shape[:2]), 0, -1)
         return xr.DataArray(by_draw, coords, ("chain", "draw", "row"), "response" if responses else "mean")

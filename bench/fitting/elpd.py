@@ -8,11 +8,14 @@ import copy
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cache, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import arviz
-from arviz_stats.utils import ELPDData
+import arviz_stats.utils
 
+# Later versions have a class for each kind of score, and earlier ones a field `kind`.
+_Base: Any = getattr(arviz_stats.utils, "ELPDDataLOO", arviz_stats.utils.ELPDData)
+_FIELDS = [field.name for field in fields(_Base) if field.name != "log_weights"]
 _OLD_NAMES = {  # in the order in which ArviZ 0.23 prints them
     "elpd_loo": "elpd",
     "se": "se",
@@ -40,7 +43,7 @@ class _Deferred:
         return _Deferred, (partial(copy.copy, self.value()),)
 
 
-class Loo(ELPDData):
+class Loo(_Base):
     """Its `log_weights` have a value for each row and draw, so they are made only if they are read."""
 
     @property
@@ -55,33 +58,35 @@ class Loo(ELPDData):
 
 def elpd_data(log_weights: Callable[[], Any], **values: Any) -> Any:
     """`values` are the fields of `arviz_stats`' class."""
-    result = Loo(**values, log_weights=_Deferred(log_weights))
-    return SeriesLoo.of(result) if _IS_OLD else result
+    kind = {"kind": "loo"} if "kind" in _FIELDS else {}
+    result = Loo(**kind, **values, log_weights=_Deferred(log_weights))
+    return SeriesLoo.of(vars(result)) if _IS_OLD else result
 
 
 _IS_OLD = int(arviz.__version__.partition(".")[0]) < 1
 if _IS_OLD:
 
     class SeriesLoo(arviz.ELPDData, Loo):
-        """The Series' items have the old names, and its attributes the new ones."""
+        """Its items have both sets of names, as each `compare` makes a data frame of them."""
 
-        _metadata = ["_name", "_log_weights", *(x.name for x in fields(Loo) if x.name != "log_weights")]  # noqa: RUF012
+        _metadata: ClassVar[list[str]] = ["_name", "_log_weights", *_FIELDS]  # what pandas keeps in a pickle
 
         __str__ = __repr__ = Loo.__str__
 
         @classmethod
-        def of(cls, result: Loo) -> "SeriesLoo":
-            both = cls(
-                [getattr(result, name) for name in _OLD_NAMES.values()], list(_OLD_NAMES), dtype=object
-            )
-            vars(both).update({name: vars(result)[name] for name in cls._metadata[1:]})
+        def of(cls, attributes: dict[str, Any]) -> "SeriesLoo":
+            names = _OLD_NAMES | {name: name for name in _FIELDS}
+            both = cls([attributes[name] for name in names.values()], list(names), dtype=object)
+            vars(both).update(attributes)
             return both
 
         def __getitem__(self, key: Any) -> Any:
-            is_field = isinstance(key, str) and key in Loo.__dataclass_fields__
-            return getattr(self, key) if is_field else super().__getitem__(key)
+            return (
+                self.log_weights
+                if isinstance(key, str) and key == "log_weights"
+                else super().__getitem__(key)
+            )
 
         def copy(self, deep: bool = True) -> "SeriesLoo":
-            plain = object.__new__(Loo)
-            vars(plain).update({name: vars(self)[name] for name in self._metadata[1:]})
-            return self.of(copy.deepcopy(plain) if deep else plain)
+            attributes = {name: vars(self)[name] for name in self._metadata[1:]}
+            return self.of(copy.deepcopy(attributes) if deep else attributes)

@@ -10,11 +10,12 @@ from problems.arrays import Floats
 from problems.limits import check_memory
 from problems.model import Model, Parameters
 from problems.predict.jacobian import log_jacobian, measured_column
-from problems.predict.pieces import Progress, draw_count, in_pieces, silent
+from problems.predict.pieces import Progress, draw_count, fill, silent
 from problems.predict.predictor import Predictor
 from problems.tables.cells import warn
 
 FEWEST_IN_A_TAIL = 5
+_GRID_POINTS_AT_ONCE = 8
 _PRIOR_DRAWS, _PRIOR_SHAPE = 10, 0.5  # Pareto k is shrunk as if by so many draws with that shape
 
 
@@ -32,19 +33,15 @@ def pointwise_log_likelihood(model: Model, draws: Parameters, progress: Progress
     what = f"Log likelihoods of {model.rows:,} rows at {count:,} draws"
     check_memory(count * model.rows, what, "Lower max_draws.")
     result = np.empty((count, model.rows))
-    for rows, values in in_pieces(_log_likelihood(model, draws), model.rows, count, progress):
-        result[:, rows] = values.T
+    fill(result.T, _log_likelihood(model, draws), count, progress)
     return result.reshape(*draws.beta.shape[:2], model.rows)
 
 
 def leave_one_out(model: Model, draws: Parameters, tail: int, progress: Progress = silent) -> LeftOut:
     """By Pareto-smoothed importance sampling (Vehtari, Gelman and Gabry 2017), of the `tail` largest weights."""
-    at, result = _log_likelihood(model, draws), np.empty((3, model.rows))
-    for rows, found in in_pieces(
-        lambda rows: smoothed(at(rows), tail), model.rows, draw_count(draws), progress
-    ):
-        result[:, rows] = found
-    return LeftOut(*result)
+    at, result = _log_likelihood(model, draws), np.empty((model.rows, len(LeftOut._fields)))
+    fill(result, lambda rows: np.column_stack(smoothed(at(rows), tail)), draw_count(draws), progress)
+    return LeftOut(*result.T)
 
 
 def tail_length(count: int, efficiency: float) -> int:
@@ -66,7 +63,8 @@ def _log_likelihood(model: Model, draws: Parameters) -> Callable[[slice], Floats
 
     def at(rows: slice) -> Floats:
         kernel = family.log_kernel(model.y[rows, None], model.trials[rows, None], eta(rows).mean)
-        return kernel + constant[rows, None]
+        kernel += constant[rows, None]
+        return kernel
 
     return at
 
@@ -80,10 +78,11 @@ def smoothed(log_likelihood: Floats, tail: int) -> LeftOut:
     count = log_likelihood.shape[1]
     log_likelihood.partition(tail, axis=1)
     log_likelihood[:, :tail].sort(axis=1)
-    least, greatest = log_likelihood[:, :1], log_likelihood.max(axis=1, keepdims=True)
-    fitted = greatest[:, 0] + np.log(np.exp(log_likelihood - greatest).mean(axis=1))
-    log_weights = least - log_likelihood
-    weights = np.exp(log_weights)
+    least, greatest = log_likelihood.min(axis=1, keepdims=True), log_likelihood.max(axis=1, keepdims=True)
+    weights = log_likelihood - greatest
+    fitted = greatest[:, 0] + np.log(np.exp(weights, out=weights).mean(axis=1))
+    log_weights = np.subtract(least, log_likelihood, out=log_likelihood)
+    np.exp(log_weights, out=weights)
     largest, cutoff = weights[:, tail - 1 :: -1], weights[:, tail, None]
 
     shape, scale = _generalised_pareto(largest - cutoff)
@@ -112,8 +111,11 @@ def _generalised_pareto(x: Floats) -> tuple[Floats, Floats]:
     points = 30 + math.isqrt(size)
     quartile = x[:, int(size / 4 + 0.5) - 1, None]
     grid = 1 / x[:, -1:] + (1 - np.sqrt(points / np.arange(0.5, points))) / (3 * quartile)
-    terms = np.einsum("rg,rn->rgn", -grid, x)
-    shapes = np.log1p(terms, out=terms).mean(axis=2)
+    shapes = np.empty_like(grid)
+    for start in range(0, points, _GRID_POINTS_AT_ONCE):
+        some = slice(start, start + _GRID_POINTS_AT_ONCE)
+        terms = np.einsum("rg,rn->rgn", -grid[:, some], x)
+        shapes[:, some] = np.log1p(terms, out=terms).mean(axis=2)
     profile = size * (np.log(-grid / shapes) - shapes - 1)
     ratio = (grid * np.exp(profile - _log_sum_exp(profile)[:, None])).sum(axis=1, keepdims=True)
     shape = np.log1p(-ratio * x).mean(axis=1, keepdims=True)

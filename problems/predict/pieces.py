@@ -10,6 +10,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from problems.arrays import Floats
 from problems.model import Parameters
 
 Progress: TypeAlias = Callable[[float], None]  # takes the share of the work that is done
@@ -52,6 +53,17 @@ def in_pieces(
         for piece, result in zip(pieces, results, strict=True):
             yield piece, result
             progress(piece.stop / rows)
+
+
+def fill(result: Floats, work: Callable[[slice], Floats], draws: int, progress: Progress = silent) -> Floats:
+    """Set each piece of `result`, whose first axis is the rows, to its `work`. No piece waits in memory."""
+
+    def store(piece: slice) -> None:
+        result[piece] = work(piece)
+
+    for _ in in_pieces(store, len(result), draws, progress):
+        pass
+    return result
 
 
 def draw_count(draws: Parameters) -> int:

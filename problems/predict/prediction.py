@@ -20,7 +20,7 @@ from problems.predict.new_rows import (
     without_groups,
 )
 from problems.predict.outside import warn_of_extrapolation
-from problems.predict.pieces import Progress, in_pieces, silent
+from problems.predict.pieces import Progress, fill, silent
 from problems.predict.predictor import Normal, Predictor
 from problems.tables import Table
 
@@ -79,12 +79,10 @@ class Prediction:
         noise = stratified_normals(count, self._seed)
 
         def work(rows: slice) -> Floats:
-            return summarise_rows(self.values(rows, lambda variance: noise * np.sqrt(variance)), interval)
+            return summarise_rows(self.values(rows, lambda variance: noise * np.sqrt(variance)), interval).T
 
-        result = np.empty((len(SUMMARIES), self.design.rows))
-        for rows, summaries in in_pieces(work, self.design.rows, count, progress):
-            result[:, rows] = summaries
-        return dict(zip(SUMMARIES, result, strict=True))
+        result = fill(np.empty((self.design.rows, len(SUMMARIES))), work, count, progress)
+        return dict(zip(SUMMARIES, result.T, strict=True))
 
 
 def stratified_normals(count: int, seed: int) -> Floats:

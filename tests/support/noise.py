@@ -1,10 +1,11 @@
-"""A sampler for every family whose draws are noise: enough wherever the posterior itself does not matter."""
+"""A sampler for every model whose draws are noise: enough wherever the posterior itself does not matter."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from problems.families import FAMILIES
+from samplers import EVERY
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Noise:
     statistic_draws: int = 0  # if not 0, a wrong number of them
 
     families = tuple(FAMILIES)
+    links = terms = EVERY
 
     def sample(self, job):
         rng, shape = job.rng(0), (job.budget.chains, job.budget.draws)

@@ -1,6 +1,7 @@
 """Leave-one-out scores: against ArviZ's, on the scale of the response's column, and in `arviz.compare`."""
 
 import copy
+import inspect
 import pickle
 import warnings
 from pathlib import Path
@@ -83,12 +84,16 @@ def test_a_row_without_trials_adds_nothing_and_too_few_draws_are_refused():
 @pytest.mark.parametrize("compare", [az.compare, arviz_stats.compare])
 def test_compare_takes_it_and_agrees_with_the_exported_fits(compare, fits):
     scores = {name: fit.loo() for name, fit in fits.items()}
-    table = compare(scores)
-    column = "elpd" if "elpd" in table else "elpd_loo"
-    assert list(table.index) == sorted(scores, key=lambda name: -scores[name].elpd)
-    close(table[column], [scores[name].elpd for name in table.index], rtol=0.02)  # ArviZ 1 rounds them
-    exported = az.compare({name: fit.to_arviz() for name, fit in fits.items()})
-    close(exported["elpd" if "elpd" in exported else "elpd_loo"], table[column], rtol=0.02)
+
+    def elpds(function, models):
+        unrounded = {"round_to": "none"} if "round_to" in inspect.signature(function).parameters else {}
+        table = function(models, **unrounded)
+        return table["elpd" if "elpd" in table else "elpd_loo"]
+
+    found = elpds(compare, scores)
+    assert list(found.index) == sorted(scores, key=lambda name: -scores[name].elpd)
+    close(found, [scores[name].elpd for name in found.index])
+    close(elpds(az.compare, {name: fit.to_arviz() for name, fit in fits.items()}), found, atol=0.5)
 
 
 @pytest.mark.parametrize(

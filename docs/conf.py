@@ -13,7 +13,7 @@ from sphinx.application import Sphinx
 
 # Every page of docs/ stands here once, or the build fails.
 NAVIGATION = {
-    "Start here": ["tutorial"],
+    "Start here": ["tutorial", "map-tutorial"],
     "Fitting": ["fitting", "checks", "arviz", "from-r", "formulas", "models", "priors", "data-files"],
     "Benchmarking": ["running", "gate", "problems", "studies", "own-sampler", "cluster"],
     "Results": ["speed", "../reports/published/README", "reports", "results"],

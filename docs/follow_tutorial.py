@@ -1,4 +1,4 @@
-"""Follow tutorial.md as a reader would, and write what comes out into the page: `make tutorial`.
+"""Follow the tutorials as a reader would, and write what comes out into their pages: `make tutorial`.
 
 Every `sh` and `python` block is run, in order, in an empty folder. A `text` block shows what the one before it
 printed, and a picture is the file of that name which the steps made.
@@ -19,7 +19,10 @@ from pathlib import Path
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parent
-DATA = Path("problems/data/indonesia.csv")
+DATA = {  # the files that each page reads
+    "tutorial": ["problems/data/indonesia.csv"],
+    "map-tutorial": ["problems/data/ny_leukemia.csv", "docs/data/ny_tracts.geojson"],
+}
 WIDTH = 110
 
 BLOCK = re.compile(r"^```(sh|python|text)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
@@ -63,24 +66,30 @@ def follow(page: str) -> str:
     return BLOCK.sub(step, page)
 
 
+def rewrite(name: str, work: Path, out: Path) -> None:
+    """Follow one page in the folder `work`, and write it and its figures into `out`."""
+    for file in DATA[name]:
+        (work / file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(DOCS.parent / file, work / file)
+    with contextlib.chdir(work):
+        page = follow((DOCS / f"{name}.md").read_text(encoding="utf-8"))
+    (out / "figures").mkdir(parents=True, exist_ok=True)
+    for picture in PICTURE.findall(page):
+        (made,) = work.rglob(Path(picture).name)
+        Image.open(made).convert("RGB").quantize().save(out / picture, optimize=True)
+    (out / f"{name}.md").write_text(page, encoding="utf-8")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=DOCS, help="the folder for the page and its figures")
+    parser.add_argument("--page", choices=DATA, help="by default, each in turn")
+    parser.add_argument("--out", type=Path, default=DOCS, help="the folder for the pages and their figures")
     parser.add_argument("--keep", type=Path, help="a new folder in which to work, and to leave the results")
     arguments = parser.parse_args()
-    out = arguments.out.resolve()
     os.environ["MPLBACKEND"] = "agg"
     with tempfile.TemporaryDirectory() as temporary:
-        work = (arguments.keep or Path(temporary)).resolve()
-        (work / DATA.parent).mkdir(parents=True)
-        shutil.copy(DOCS.parent / DATA, work / DATA)
-        with contextlib.chdir(work):
-            page = follow((DOCS / "tutorial.md").read_text(encoding="utf-8"))
-        (out / "figures").mkdir(parents=True, exist_ok=True)
-        for name in PICTURE.findall(page):
-            (made,) = work.rglob(Path(name).name)
-            Image.open(made).convert("RGB").quantize().save(out / name, optimize=True)
-    (out / "tutorial.md").write_text(page, encoding="utf-8")
+        for name in [arguments.page] if arguments.page else DATA:
+            rewrite(name, (arguments.keep or Path(temporary)).resolve(), arguments.out.resolve())
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import logging
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -165,9 +165,9 @@ def _fit(arguments: argparse.Namespace) -> int:
     try:
         from reports.render.page import write_report
 
-        page = write_report(
-            [results], _first_free(lambda n: results / ("report" if n == 1 else f"report-{n}"))
-        )
+        with _waiting("Writing the report"):
+            folder = _first_free(lambda n: results / ("report" if n == 1 else f"report-{n}"))
+            page = write_report([results], folder)
         print(f"Report: {page}", flush=True)
         for kind in ("contrasts", "regions"):
             for table in sorted(page.parent.glob(f"tables/{kind}_*.csv")):
@@ -221,6 +221,12 @@ def _first_free(named: Callable[[int], Path]) -> Path:
         with suppress(FileExistsError):
             (folder := next(numbered)).mkdir()
             return folder
+
+
+def _waiting(doing: str) -> AbstractContextManager[Any]:
+    from rich.console import Console
+
+    return Console(stderr=True).status(doing) if sys.stderr.isatty() else nullcontext()
 
 
 @contextmanager

@@ -66,27 +66,19 @@ def leave_one_out(model: Model, draws: Draws, max_draws: int) -> Any:
         with warnings.catch_warnings(action="ignore"):
             return arviz_stats.loo(tree, pointwise=True, reff=efficiency).log_weights
 
-    elpd_i, p_i, pareto_k = (
-        xr.DataArray(values, {"row": np.arange(model.rows)}, name=name)
-        for name, values in (
-            ("elpd_i", found.elpd),
-            ("p_i", found.fitted - found.elpd),
-            ("pareto_k", found.pareto_k),
-        )
-    )
-    elpd, se, p, _ = elpd_i.azstats.loo_summary(p_i)
+    rows = {"row": np.arange(model.rows)}
     return elpd_data(
         log_weights,
-        elpd=elpd,
-        se=se,
-        p=p,
+        elpd=float(found.elpd.sum()),
+        se=math.sqrt(model.rows * found.elpd.var()),
+        p=float((found.fitted - found.elpd).sum()),
         n_samples=count,
         n_data_points=model.rows,
         scale="log",
         warning=doubtful > 0,
         good_k=good_k,
-        elpd_i=elpd_i,
-        pareto_k=pareto_k,
+        elpd_i=xr.DataArray(found.elpd, rows, name="elpd_i"),
+        pareto_k=xr.DataArray(found.pareto_k, rows, name="pareto_k"),
     )
 
 

@@ -49,10 +49,10 @@ def draw_regions(figure: Figure, regions: Any) -> str:
         drawn = _panel(axes, regions, np.clip(regions[key].values, norm.vmin, norm.vmax), colours, norm)
         axes.set_title(title)
     bar = figure.colorbar(drawn, ax=panels[:2], extend="both", location="bottom", shrink=0.7, aspect=35)
-    bar.set_label(label, parse_math=False)
+    bar.set_label(label.removeprefix("smoothed ").removeprefix("fitted "), parse_math=False)
     if isinstance(norm, LogNorm):
-        ticks = np.geomspace(norm.vmin or 1, norm.vmax or 1, 5)
-        bar.set_ticks(ticks.tolist(), labels=[_short(tick) for tick in ticks])
+        ticks = _ticks(norm.vmin or 1, norm.vmax or 1)
+        bar.set_ticks(ticks, labels=[_short(tick) for tick in ticks])
         bar.ax.xaxis.set_minor_locator(NullLocator())
     shapes = (
         "Each region" if "ring_size" in regions else "Each region at its centre, joined to its neighbours"
@@ -75,6 +75,14 @@ def draw_regions(figure: Figure, regions: Any) -> str:
 
 def _short(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """The centre of a log scale, and two numbers on each side of it, of two figures if those tell them apart."""
+    ticks = low * (high / low) ** np.linspace(0.05, 0.95, 5)
+    return [
+        float(f"{tick:.2g}") if place != 2 and high > 2 * low else tick for place, tick in enumerate(ticks)
+    ]
 
 
 def _scale(smoothed: Floats, centre: float | None) -> tuple[Normalize, str]:

@@ -23,7 +23,7 @@ def contrasts_blocks(run: Run, fitted: Fitted) -> list[Block]:
         caption = (
             f"The change in the {about['quantity']} of {about['response']}, averaged over the fitted rows, when one "
             f"covariate is set to each value in all of them. Rows keep their own groups and offsets. Posterior means "
-            f"and 95% credible intervals, from {'at least ' * (len(fitted.contrasts) > 1)}{draws:,} draws."
+            f"and 95% credible intervals, from {draws:,} draws or more."
         )
         filters = ("Covariate", "Measure") if len(rows) > _MOST_UNFOLDED else ()
         name = f"contrasts_{slug(run.problem.stem)}"

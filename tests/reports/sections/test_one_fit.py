@@ -102,6 +102,21 @@ def test_many_levels_give_a_small_page_and_a_whole_csv(tmp_path, report):
     assert page.stat().st_size < 30_000
 
 
+def test_curves_by_group_share_their_axes_and_their_parts_are_marked(tmp_path, report):
+    frame = FRAME.assign(x=FRAME["x"] + 3 * (FRAME["sex"] == "m"))
+    noise_fit("count ~ z + sex + s(x, k=4, by=sex)", frame).save(tmp_path)
+    rows = read_table(report(), "fit_data_summary")
+    assert [row["Parameter"] for row in rows if row["Note"]] == [
+        "Intercept",
+        "sex[m]",
+        "x:sex[f]",
+        "x:sex[m]",
+    ]
+    women, men = (report.figures[f"fit_data_curve_s_x_sex_{sex}"].axes[0] for sex in "fm")
+    assert women.axis() == men.axis()
+    assert {tick[0, 0] for tick in men.collections[1].get_segments()} == set(frame["x"][frame["sex"] == "m"])
+
+
 def test_a_point_estimate_has_intervals_only_for_its_coefficients(tmp_path, report):
     noise_fit("count ~ dose + (1 | site)", FRAME, sampler="pql").save(tmp_path)
     page = report()

@@ -53,14 +53,14 @@ class Loo(_Base):
 
     @log_weights.setter
     def log_weights(self, value: Any) -> None:
-        vars(self)["_log_weights"] = value
+        self.__dict__["_log_weights"] = value
 
 
 def elpd_data(log_weights: Callable[[], Any], **values: Any) -> Any:
     """`values` are the fields of `arviz_stats`' class."""
     kind = {"kind": "loo"} if "kind" in _FIELDS else {}
     result = Loo(**kind, **values, log_weights=_Deferred(log_weights))
-    return SeriesLoo.of(vars(result)) if _IS_OLD else result
+    return SeriesLoo.of(result.__dict__) if _IS_OLD else result
 
 
 _IS_OLD = int(arviz.__version__.partition(".")[0]) < 1
@@ -77,7 +77,7 @@ if _IS_OLD:
         def of(cls, attributes: dict[str, Any]) -> "SeriesLoo":
             names = _OLD_NAMES | {name: name for name in _FIELDS}
             both = cls([attributes[name] for name in names.values()], list(names), dtype=object)
-            vars(both).update(attributes)
+            both.__dict__.update(attributes)
             return both
 
         def __getitem__(self, key: Any) -> Any:

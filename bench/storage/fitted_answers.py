@@ -24,17 +24,8 @@ def contrast_groups(
     model: Model, draws: Parameters, asked: Mapping[str, xr.Dataset], progress: Progress = silent
 ) -> tuple[dict[str, xr.Dataset], list[str]]:
     """Those that were asked for, then `Fit.contrast` of each other covariate; and the covariates that are left out."""
-    table, questions, left_out, values, rows = model.recipe.table, [], [], 0, 0
-    for name in [name for name in _covariates(model) if name not in asked]:
-        covariate = covariate_named(model, name)
-        count = len(covariate.labels) or 2
-        if values + count <= _MOST_VALUES:
-            question = Question(model, covariate, covariate.usual_settings(table), table)
-            if (needed := rows + count * len(question.distinct[0])) * _FEWEST_DRAWS <= _MOST_PREDICTIONS:
-                questions.append(question)
-                values, rows = values + count, needed
-                continue
-        left_out.append(name)
+    names = [name for name in _covariates(model) if name not in asked]
+    questions, rows = _affordable(model, names)
     most, found = (
         min(max(_PREDICTIONS // max(rows, 1), _FEWEST_DRAWS), draws_for_rows(model.rows)),
         dict(asked),
@@ -43,8 +34,26 @@ def contrast_groups(
         told = stage(progress, place / len(questions), (place + 1) / len(questions))
         with if_possible():
             found[question.covariate.name] = contrast_dataset(question, draws, most, told)
-    left_out += [question.covariate.name for question in questions if question.covariate.name not in found]
-    return {f"contrasts/covariate_{place}": each for place, each in enumerate(found.values())}, left_out
+    groups = {f"contrasts/covariate_{place}": each for place, each in enumerate(found.values())}
+    return groups, [name for name in names if name not in found]
+
+
+def _affordable(model: Model, names: list[str]) -> tuple[list[Question], int]:
+    """The usual contrasts of as many covariates as the limits allow, and how many rows they predict in all."""
+    table, questions, rows, room = model.recipe.table, [], 0, _MOST_VALUES
+    for name in names:
+        with if_possible():
+            covariate = covariate_named(model, name)
+            if (count := len(covariate.labels) or 2) > room:
+                continue
+            question = Question(model, covariate, covariate.usual_settings(table), table)
+            needed = rows + count * len(question.distinct[0])
+            if needed * _FEWEST_DRAWS > _MOST_PREDICTIONS:
+                room = count - 1  # only one with fewer values is worth trying
+            else:
+                questions.append(question)
+                rows, room = needed, room - count
+    return questions, rows
 
 
 def _covariates(model: Model) -> list[str]:

@@ -60,11 +60,11 @@ def fitted_tree(
         if involved not in shown:
             groups[f"means/covariate_{index}"] = _means(model, comparison, comparison.predictor.apply(joint))
         shown.add(involved)
+        progress(0.2 * (index + 1) / _MOST_COVARIATES)
     columns = (
         name for product in model.recipe.formula.fixed for node in product for name in node.variables()
     )
     attrs = {"not_compared": ", ".join(x for x in dict.fromkeys(columns) if x not in compared)}
-    progress(0.2)
     if draw_count(joint) > 1:
         found, left_out = contrast_groups(model, joint, contrasts, stage(progress, 0.2, 0.7))
         groups |= found | {f"rugs/term_{index}": rug for index, rug in rugs(model).items()}

@@ -19,6 +19,8 @@ def distinct_rows(model: Model, table: Table, columns: Iterable[str], cells: Int
     """A row for each set that agrees in its cell and those columns, in order of cells, and each set's size."""
     labelled, sets = label_columns(model), cells
     for name in columns:
+        if sets.max() == len(table) - 1:  # every row differs already
+            break
         values = table.factor(name)[0] if name in labelled else evaluate(Node("name", name), table)
         distinct, codes = np.unique(values, return_inverse=True)
         sets = np.unique(sets * len(distinct) + codes, return_inverse=True)[1]

@@ -71,10 +71,10 @@ def settings_of(model: Model, covariate: Covariate, values: Any) -> list[Setting
         raise InputError(
             f"{name} is no column, so it takes no values. Name a column: {listed(covariate.columns)}."
         )
-    given = Table.from_columns({name: values}, "the values")
+    given = Table.from_columns({name: list(values)}, "the values")
     refuse_missing(given, [name])
     if covariate.labels and not given.date_kind(name) and name in label_columns(model):
-        for row in np.flatnonzero(given.codes_among(name, covariate.labels) < 0):
+        for row in np.flatnonzero(given.codes_among(name, covariate.labels) < 0).tolist():
             known = listed(covariate.labels, 12)
             raise InputError(f"{name} is {given.text(name, row)!r} in no fitted row. Its levels are {known}.")
     return [Setting.as_in(given, row, covariate.columns, given.text(name, row)) for row in range(len(given))]
@@ -182,7 +182,9 @@ class Question:
                 warn_of_unseen(with_rows(model, self.settings[0].applied_to(self.table)), self.table)
         for setting in self.settings:
             with self._at(setting):
-                warn_of_extrapolation(model, setting.applied_to(self.table), _EXTRAPOLATED)
+                warn_of_extrapolation(
+                    model, setting.applied_to(self.table), _EXTRAPOLATED, self._with(setting)
+                )
 
     def _reaches_beyond_coefficients(self) -> bool:
         """Whether the covariate is in an offset, or in a term with levels."""
@@ -221,8 +223,10 @@ class Question:
         try:
             yield
         except InputError as error:
-            values = listed([setting.text for setting in settings])
-            raise InputError(f"With {self.covariate.name} set to {values}: {error}") from None
+            raise InputError(f"{self._with(*settings)}{error}") from None
+
+    def _with(self, *settings: Setting) -> str:
+        return f"With {self.covariate.name} set to {listed([setting.text for setting in settings])}: "
 
 
 def _by_name(summaries: list[list[Floats]]) -> dict[str, Floats]:

@@ -13,8 +13,8 @@ from problems.tables.cells import warn
 _TOLERANCE = 1e-6  # on the standardised scale
 
 
-def warn_of_extrapolation(model: Model, table: Table, share: float = 0.0) -> None:
-    """Warn if more than that share of the rows are outside a term's data.
+def warn_of_extrapolation(model: Model, table: Table, share: float = 0.0, lead: str = "") -> None:
+    """Warn if more than that share of the rows are outside a term's data. The warning begins with `lead`.
 
     A spline's data are the range of its covariate, and a surface's the convex hull of its places.
     """
@@ -37,7 +37,8 @@ def warn_of_extrapolation(model: Model, table: Table, share: float = 0.0) -> Non
             how = "The curve is extrapolated there as a straight line on the link scale."
         else:
             what, how = f"the area of the data of {name}", "The surface is extrapolated there."
-        warn(f"{place} at {table.where(row)} is outside {what} ({outside.sum():,} such rows in all). {how}")
+        count = f"{outside.sum():,} such rows in all"
+        warn(f"{lead}{place} at {table.where(row)} is outside {what} ({count}). {how}")
 
 
 def _shown(source: SmoothRecipe, x: float) -> str:

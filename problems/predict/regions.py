@@ -49,6 +49,7 @@ def usual_threshold(model: Model) -> float:
     return 1.0 if is_exposed and 1 / _NEAR_ONE < overall < _NEAR_ONE else overall
 
 
+@np.errstate(all="ignore")  # a chain that ran away overflows
 def regions_of(
     model: Model,
     draws: Parameters,
@@ -62,8 +63,10 @@ def regions_of(
     term = model.terms[index]
     assert isinstance(term, MapTerm)
     size, predictor = len(term.levels), Predictor(model, draws, model.rows)
-    observed = np.bincount(term.codes, model.units.to_data(model.y), size)
-    exposure = np.bincount(term.codes, model.family.exposure(model.trials, model.offset), size)
+    observed, exposure = (
+        np.bincount(term.codes, values, size).astype(np.float64)
+        for values in (model.units.to_data(model.y), model.family.exposure(model.trials, model.offset))
+    )
     order, summaries = np.argsort(term.codes, kind="stable"), np.empty((6, size))
     step = max(1, _NUMBERS_AT_ONCE // predictor.count)
     for start in range(0, size, step):
@@ -111,5 +114,4 @@ def _without_data(model: Model, draws: Parameters, term: MapTerm, regions: Ints,
                 added = other.for_rows(source, table).predicted(*given)
                 mean, variance = mean + added.mean, variance + added.variance
     noise = stratified_normals(count, seed).reshape(*mean.shape[:2], 1)
-    with np.errstate(all="ignore"):
-        return model.units.to_data(model.family.mean(mean + noise * np.sqrt(variance))).reshape(count, -1).T
+    return model.units.to_data(model.family.mean(mean + noise * np.sqrt(variance))).reshape(count, -1).T

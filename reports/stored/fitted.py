@@ -50,7 +50,7 @@ def read_fitted(run: Run) -> Fitted:
             not_contrasted=str(tree.attrs.get("not_contrasted", "")),
             regions=regions,
             rugs=rugs,
-            in_curve=tuple(map(str, tree["in_curve"].values)) if "in_curve" in tree else (),
+            in_curve=tuple(map(str, tree.dataset["in_curve"].values)) if "in_curve" in tree else (),
         )
     except READING_FAULTS as error:
         raise UnreadableDraws(f"{FITTED_FILE} of run {run.id} is damaged, so it is not shown.") from error

@@ -21,6 +21,11 @@ _FAULTS: dict[Check, str] = {
     "dispersion": "the wrong dispersion",
     "zeros": "too many zeros",
 }
+# These are checked only in a model that could have them, so none is ever said to be unchecked.
+_FAULTS_OF_SHAPE = {
+    "basis": "a curve that is too stiff",
+    "components": "a part of the map that misses its level",
+}
 _COUNT_FAMILIES = ("binomial", "poisson", "negative_binomial")  # only they are checked for the last two
 _ESTIMATES: dict[Statistic, str] = {
     "mean": "Mean",
@@ -74,7 +79,8 @@ def _warning(run: Run) -> str:
 def _what_passed(run: Run) -> str:
     """So that a check that was not made is never taken for one that found nothing."""
     checked, raised = run.record["checked"], {found["check"] for found in run.record["checks"]}
-    clear = [fault for check, fault in _FAULTS.items() if check in checked and check not in raised]
+    every = [*_FAULTS.items(), *_FAULTS_OF_SHAPE.items()]
+    clear = [fault for check, fault in every if check in checked and check not in raised]
     relevant = _FAULTS if run.record["problem"]["family"] in _COUNT_FAMILIES else ("identification", "prior")
     unmade = [
         fault for check, fault in _FAULTS.items() if check in relevant and check not in {*checked, *raised}

@@ -150,7 +150,7 @@ def test_an_empty_cell_is_refused_and_a_curve_beyond_its_data_is_named():
         with pytest.raises(InputError, match=r"With sex set to .*No fitted row has"):
             fit.contrast("sex", scale=scale)
     assert len(fit.contrast("sex", data=frame[frame["dose"] != "high"])) == 1
-    with pytest.warns(InputWarning, match="outside the range"):
+    with pytest.warns(InputWarning, match="With x set to '50': .* outside the range"):
         fit.contrast("x", [5, 50])
 
 

@@ -19,7 +19,7 @@ _Result = TypeVar("_Result")
 _NUMBERS_AT_ONCE = 200_000  # so that a piece stays in the processor's cache
 _FEW_PIECES = 20  # are not worth a thread
 _MOST_THREADS = 4
-_MOST_VALUES, _FEWEST_DRAWS = 200_000_000, 1_000  # rows times draws, unless that leaves too few
+_MOST_VALUES, _FEWEST_DRAWS = 100_000_000, 1_000  # rows times draws, unless that leaves too few
 
 
 def silent(share: float) -> None:

@@ -62,7 +62,7 @@ class Answers:
             population: The same as `groups="typical"`.
             responses: Predict a new observation, and not its mean. A binomial one needs the rows' trials.
             groups: "fitted" gives each row its own group's effects. "typical" sets the effects of groups, maps and
-                series to zero. "new" averages over the distribution of groups. The last two need no grouping columns.
+                series to zero. "new" averages over the distribution of groups. These two need no column for `(1 | g)`.
             interval: The probability of the central interval.
             read: How to read `data`, if it is a file.
 

@@ -26,6 +26,7 @@ def test_memory_is_bounded(tmp_path):
     graph = [(k, k + 1) for k in range(399)]
     formula = "count ~ x + z + sex + (1 | site) + icar(region)"
     fit = noise_fit(formula, frame, graph=graph, draws=DRAWS // 2)
+    assert peak_megabytes(lambda: fit.tree) < 600  # a map's stored ratios are means of 20 million values
     for work in (fit.predict, fit.loo, fit.regions, lambda: fit.contrast("sex"), lambda: fit.save(tmp_path)):
         assert peak_megabytes(work) < 200, work
     with pytest.warns(InputWarning, match="max_draws"):

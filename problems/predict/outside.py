@@ -13,8 +13,11 @@ from problems.tables.cells import warn
 _TOLERANCE = 1e-6  # on the standardised scale
 
 
-def warn_of_extrapolation(model: Model, table: Table) -> None:
-    """A spline's data are the range of its covariate, and a surface's the convex hull of its places."""
+def warn_of_extrapolation(model: Model, table: Table, share: float = 0.0, lead: str = "") -> None:
+    """Warn if more than that share of the rows are outside a term's data. The warning begins with `lead`.
+
+    A spline's data are the range of its covariate, and a surface's the convex hull of its places.
+    """
     for index, source in smooth_sources(model).items():
         if source.is_cyclic or not source.is_shown:
             continue
@@ -22,7 +25,7 @@ def warn_of_extrapolation(model: Model, table: Table) -> None:
         outside = _outside((points - source.centre) / source.scale, (fitted - source.centre) / source.scale)
         if source.by is not None:
             outside &= source.by.values(table) != 0
-        if not outside.any():
+        if outside.mean() <= share:
             continue
         row, name = int(outside.argmax()), model.terms[index].name
         place = ", ".join(
@@ -34,7 +37,8 @@ def warn_of_extrapolation(model: Model, table: Table) -> None:
             how = "The curve is extrapolated there as a straight line on the link scale."
         else:
             what, how = f"the area of the data of {name}", "The surface is extrapolated there."
-        warn(f"{place} at {table.where(row)} is outside {what} ({outside.sum():,} such rows in all). {how}")
+        count = f"{outside.sum():,} such rows in all"
+        warn(f"{lead}{place} at {table.where(row)} is outside {what} ({count}). {how}")
 
 
 def _shown(source: SmoothRecipe, x: float) -> str:

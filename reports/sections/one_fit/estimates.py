@@ -1,6 +1,6 @@
 """What was fitted, what its checks found, and its estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from bench.record.format import Check, Statistic, Status
 from reports.analysis.estimates import Number, digits_for
@@ -20,6 +20,11 @@ _FAULTS: dict[Check, str] = {
     "prior": "estimates that the prior decides",
     "dispersion": "the wrong dispersion",
     "zeros": "too many zeros",
+}
+# These are checked only in a model that could have them, so none is ever said to be unchecked.
+_FAULTS_OF_SHAPE = {
+    "basis": "a curve that is too stiff",
+    "components": "a part of the map that misses its level",
 }
 _COUNT_FAMILIES = ("binomial", "poisson", "negative_binomial")  # only they are checked for the last two
 _ESTIMATES: dict[Statistic, str] = {
@@ -74,7 +79,8 @@ def _warning(run: Run) -> str:
 def _what_passed(run: Run) -> str:
     """So that a check that was not made is never taken for one that found nothing."""
     checked, raised = run.record["checked"], {found["check"] for found in run.record["checks"]}
-    clear = [fault for check, fault in _FAULTS.items() if check in checked and check not in raised]
+    every = [*_FAULTS.items(), *_FAULTS_OF_SHAPE.items()]
+    clear = [fault for check, fault in every if check in checked and check not in raised]
     relevant = _FAULTS if run.record["problem"]["family"] in _COUNT_FAMILIES else ("identification", "prior")
     unmade = [
         fault for check, fault in _FAULTS.items() if check in relevant and check not in {*checked, *raised}
@@ -88,13 +94,16 @@ def _what_passed(run: Run) -> str:
     return " ".join(sentence for sentence in sentences if sentence)
 
 
-def estimates_table(run: Run, folded: bool) -> Table:
+def estimates_table(run: Run, folded: bool, in_curve: Collection[str] = ()) -> Table:
     rows = [_row(name, summary, run.truth.get(name)) for name, summary in run.parameters.items()]
     caption = "Coefficients are on the link scale, in the data's own units."
     if {"intercepts", "slopes"} & set(run.term_kinds):
         caption += " A grouping factor's sd says how much its groups differ on that scale."
     if "spline" in run.term_kinds:
         caption += " The rows [q25], [q50] and [q75] are a curve at its covariate's quartiles."
+    if in_curve:
+        rows = [{**row, "Note": "part of a curve" if row["Parameter"] in in_curve else ""} for row in rows]
+        caption += " A coefficient that is part of a curve depends on its basis, and means nothing alone."
     if "ar1" in run.term_kinds:
         caption += " rho is the correlation of a series over one step."
     if "bym2" in run.term_kinds:

@@ -132,6 +132,7 @@ CASES = (
     Case("spline, exponential", "poisson", f"s(z, k=4) + {_OFFSET}", Exponential(3.0), "noncentered", rows=24, size=1),
     Case("kriging as written, half-normal", "binomial", "krige(x, z, k=5, range=0.5)", HalfNormal(1.0), "none", False),
     Case("gaussian slopes, inverse gamma", "gaussian", _SLOPES, InverseGamma(2.0, 0.5), "hierarchical", rows=36),
+    Case("gaussian intercepts, inverse gamma", "gaussian", _INTERCEPTS, InverseGamma(1.0, 0.2), "none", rows=24),
     Case("gaussian slopes, inverse Wishart", "gaussian", _SLOPES, InverseWishart(0.5), "hierarchical", rows=36),
     Case("gamma intercepts, exponential", "gamma", _INTERCEPTS, Exponential(2.0), "none", rows=24),
     Case("negative binomial icar, inverse gamma", "negative_binomial", _ICAR, InverseGamma(1.5, 0.3), "none", rows=36),

@@ -68,7 +68,8 @@ def fit(
         family: The response's distribution: "bernoulli", "binomial", "poisson", "negative_binomial",
             "gaussian", "gamma" or "inverse_gaussian".
         link: "probit" or "cloglog", for a Bernoulli or binomial response; by default the family's own.
-        graph: For `icar()` and `bym2()`: an edge list or GAL file, a data frame with two columns, or pairs of labels.
+        graph: For `icar()` and `bym2()`: a file of polygons or of neighbours, a data frame with two
+            columns, or pairs of labels.
         coordinates: The names of the two columns that hold the regions' centroids.
         cutoff: Without a graph, regions whose centroids are at most this far apart are neighbours.
         success: The level of a two-level response that counts as 1; by default the later in sorted order.

@@ -13,6 +13,8 @@ from problems.families import Wording
 from problems.model import LevelTerm, MapTerm, Model, Parameters
 from problems.predict.curves import curve_at, is_varying_coefficient, quartile_points, smooth_sources
 from problems.predict.headline import curve_quartiles, in_data_units, reported_dispersion
+from problems.predict.pieces import evenly_spaced
+from problems.predict.predictor import Predictor
 from problems.predict.watched import watched_effects
 from samplers.interface import Draws
 
@@ -175,13 +177,16 @@ def _lines(model: Model, index: int, lines: Lines, draws: Draws) -> xr.Dataset:
 
 
 def _map(model: Model, index: int, term: MapTerm, draws: Draws) -> xr.Dataset:
-    parameters, count = _pooled(model, draws, max(20, _MAP_NUMBERS // model.rows)), len(term.levels)
+    parameters = evenly_spaced(draws.joint(model), max(20, _MAP_NUMBERS // model.rows))[0]
+    order, count = np.argsort(term.codes), len(term.levels)
+    totals = Predictor(model, parameters, model.rows).totals(
+        model.take_rows(order), term.codes[order], model.trials[order]
+    )
     with np.errstate(all="ignore"):
-        fitted = model.trials * model.family.mean(model.linear_predictor(parameters)).mean(axis=0)
         exposure = model.family.exposure(model.trials, model.offset)
         size = np.bincount(term.codes, exposure, count)
-        responses = map(model.units.to_data, (fitted, model.y))
-        ratio, observed = (np.bincount(term.codes, total, count) / size for total in responses)
+        ratio = np.pad(totals.mean(axis=1), (0, count - len(totals))) / size
+        observed = np.bincount(term.codes, model.units.to_data(model.y), count) / size
     places = np.full((count, 2), np.nan) if term.coordinates is None else term.coordinates
     variables = _band(model.units.spread * term.by_level(draws.parameters.effects[index])[..., 0], "region")
     variables |= {"ratio": ("region", ratio), "observed": ("region", observed)}

@@ -64,8 +64,9 @@ def plan_challenge(sampler: str, request: Request) -> Challenge:
         if task.skip and sweep.origins[task.run.id].choices["problem"] not in supported
     }
     if not entered:
-        problem, reason = next(iter(skipped.items()))
-        raise InputError(f"{sampler} supports none of these problems. On {problem}, {reason}.")
+        examples = {reason: problem for problem, reason in skipped.items()}
+        reasons = " ".join(f"On {problem}, {reason}." for reason, problem in examples.items())
+        raise InputError(f"{sampler} supports none of these problems. {reasons}")
     grids = [challenger | {"problem": problems._replace(values=supported)}]
     for problem in supported:
         grids += _leaders_on(problem, published, terms)

@@ -63,6 +63,8 @@ class Binomial(_Successes, CanonicalFamily):
     link = LOGIT
 
     def cumulant(self, eta: AnyArray, xp: Any = np) -> AnyArray:
+        if xp is np:  # NumPy's logaddexp is not vectorised
+            return np.maximum(eta, 0.0) + np.log1p(np.exp(-np.abs(eta)))
         return xp.logaddexp(0.0, eta)
 
     def variance(self, eta: Floats) -> Floats:

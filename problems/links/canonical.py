@@ -35,7 +35,8 @@ class Logit(Link):
     name = "logit"
 
     def mean(self, eta: Floats) -> Floats:
-        return np.exp(-np.logaddexp(0.0, -eta))
+        with np.errstate(over="ignore"):
+            return 1 / (1 + np.exp(-eta))
 
     def predictor(self, mean: Floats) -> Floats:
         return np.log(mean / (1 - mean))

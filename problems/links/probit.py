@@ -32,6 +32,11 @@ class Probit(ChanceLink):
         smaller, larger = xp.where(size < _FAR, xp.log(tail), log_far_tail), xp.log1p(-tail)
         return xp.where(is_likely, larger, smaller), xp.where(is_likely, smaller, larger)
 
+    def mean(self, eta: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        return ndtr(eta)
+
     def success_derivatives(self, eta: Floats) -> Derivatives:
         """The first is h = phi / Phi, and the second is -h (eta + h)."""
         from scipy.special import erfcx

@@ -31,6 +31,7 @@ NIMBLE_SKIPS = (
 MCMCGLMM_RUNS = (
     "shapes",
     "seeds",
+    "exact: gaussian intercepts, inverse gamma",
     "exact: gaussian slopes, inverse Wishart",
     "exact: probit intercepts, half-normal",
 )

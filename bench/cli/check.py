@@ -57,6 +57,7 @@ def main(arguments: argparse.Namespace) -> int:
 
     from bench.conformance.calibration import RANKED_DRAWS, Calibration
     from bench.conformance.suite import USUAL_REFERENCES, Suite, reference_problems
+    from bench.conformance.trial import Hung
 
     out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     status, total = out.status(""), arguments.replicates
@@ -77,7 +78,7 @@ def main(arguments: argparse.Namespace) -> int:
             counts[verdict.status] += 1
             label = (f"{verdict.status:<8}", _COLOURS[verdict.status])
             out.print(Text.assemble(label, f"{name:<{max(map(len, names))}}  {verdict.detail}"))
-            if verdict.hung:
+            if isinstance(verdict, Hung):
                 out.print(f"The other {len(names) - number} checks were not made.")
                 break
     if calibration.ranks:

@@ -170,7 +170,7 @@ def _fit(arguments: argparse.Namespace) -> int:
             page = write_report([results], folder)
         print(f"Report: {page}", flush=True)
         for kind in ("contrasts", "regions"):
-            for table in sorted(page.parent.glob(f"tables/{kind}_*.csv")):
+            for table in sorted(folder.glob(f"tables/{kind}_*.csv")):
                 print(f"{kind.capitalize()}: {table}", flush=True)
     finally:
         if not result.converged:

@@ -12,7 +12,7 @@ _BUDGET = Budget(chains=2, warmup=100, draws=25, thin=3, stored_effects=1)
 
 
 def check_shapes(trial: Trial, seed: int) -> Verdict:
-    result, model = trial.sample(trial.job(_BUDGET, seed)), trial.model
+    result, model = trial.run(trial.job(_BUDGET, seed)), trial.model
     try:
         assess(model, result, _BUDGET, 1.0)
     except BadOutput as fault:
@@ -28,7 +28,7 @@ def check_shapes(trial: Trial, seed: int) -> Verdict:
 
 
 def check_seeds(trial: Trial, seed: int) -> Verdict:
-    first, again = (trial.sample(trial.job(_BUDGET, seed)) for _ in range(2))
+    first, again = (trial.run(trial.job(_BUDGET, seed)) for _ in range(2))
     if not _same(first.parameters, again.parameters):
         return Verdict(
             "fail", "the same seed gave different results; take random numbers from job.rng(chain)"
@@ -37,7 +37,7 @@ def check_seeds(trial: Trial, seed: int) -> Verdict:
         return Verdict("pass", "the same seed gives the same estimate")
     if np.array_equal(first.parameters.beta[0], first.parameters.beta[1]):
         return Verdict("fail", "two chains gave the same draws")
-    if _same(first.parameters, trial.sample(trial.job(_BUDGET, seed + 1)).parameters):
+    if _same(first.parameters, trial.run(trial.job(_BUDGET, seed + 1)).parameters):
         return Verdict("fail", "another seed gave the same draws")
     return Verdict("pass", "the same seed gives the same draws, and another seed others")
 

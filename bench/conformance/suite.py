@@ -10,7 +10,7 @@ from bench.conformance.agreement import Known, check_agreement, exact_posterior
 from bench.conformance.calibration import Calibration
 from bench.conformance.cases import CALIBRATION_CASES, CASES, Case
 from bench.conformance.interface import check_seeds, check_shapes
-from bench.conformance.trial import Trial, Verdict
+from bench.conformance.trial import Hung, Trial, Verdict
 from bench.record.limits import MIN_ESS
 from bench.running.time_limit import OutOfTime
 from problems import references
@@ -95,9 +95,7 @@ def _guarded(check: Callable[[], Verdict], patience: float) -> Verdict:
     try:
         return check()
     except OutOfTime:
-        return Verdict(
-            "unclear", f"a run had not ended after {patience:g} s: it hangs, or is very slow", hung=True
-        )
+        return Hung("unclear", f"a run had not ended after {patience:g} s: it hangs, or is very slow")
     except BadOutput as fault:
         return Verdict("fail", str(fault))
     except Exception as error:

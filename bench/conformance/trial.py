@@ -22,7 +22,10 @@ class Verdict(NamedTuple):
 
     status: Literal["pass", "fail", "unclear", "skip"]
     detail: str
-    hung: bool = False
+
+
+class Hung(Verdict):
+    """That of a run which did not end. The other checks would hang too."""
 
 
 @dataclass(eq=False)
@@ -43,7 +46,7 @@ class Trial:
     def job(self, budget: Budget, seed: int) -> Job:
         return Job(self.model, budget, seed, self.centering or "noncentered", self.orthogonalise)
 
-    def sample(self, job: Job) -> Draws | Estimate:
+    def run(self, job: Job) -> Draws | Estimate:
         """Raises `OutOfTime` if the sampler hangs."""
         with TimeLimit(self.patience, counts_setup=False).enforced(job.clock.setup_so_far):
             return self.sampler.sample(job)
@@ -53,7 +56,7 @@ class Trial:
         following: Budget | None = replace(budget, stored_effects=ALL_EFFECTS)
         while following is not None:
             job, began = self.job(following, seed), time.perf_counter()
-            result = self.sample(job)
+            result = self.run(job)
             timed = job.clock.seconds
             taken = timed["warmup"] + timed["sampling"] if timed["sampling"] else time.perf_counter() - began
             yield result

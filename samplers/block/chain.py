@@ -1,8 +1,9 @@
 """Warming up and running the block sampler's chains."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from problems.arrays import Floats
@@ -27,7 +28,6 @@ from samplers.block.prior import coefficient_slices, free_of, prior_of, sds_and_
 from samplers.block.sweep import Plan, Trace, sweeps
 from samplers.interface import Draws, Job
 from samplers.kernels.cholesky import fill_in
-from samplers.kernels.compile import load
 from samplers.sd_limits import flag_limits
 from samplers.splitting import split_terms
 
@@ -66,6 +66,12 @@ def sample(job: Job, piece: int) -> Draws:
     chains = [_Chain(job, system, number).run() for number in range(job.budget.chains)]
     with job.clock("setup"):
         return flag_limits(Draws(stack(chains), job.effects_every), job.model, job.budget.thin)
+
+
+def _load(function: Any, *arguments: Any) -> None:
+    """Compile a kernel for arguments like these, or read it from the cache, without calling it."""
+    if hasattr(function, "compile"):  # it is plain Python if Numba is turned off
+        function.compile(tuple(map(numba.typeof, arguments)))
 
 
 def _system_of(model: Model, piece: int) -> _System:
@@ -128,10 +134,10 @@ class _Chain:
         slots, eta = np.zeros((2, prior.first_slot[-1])), np.zeros((2, len(design.offset)))
         self.state = State(np.zeros(design.size), np.array([free, free]), slots, eta, widths, slots[0].copy())
         with self.job.clock("setup"):
-            load(set_slots, prior, free, free)
-            load(precision_of, shared, free)
-            load(expand_all, shared.rows, 1.0, free, eta)
-            load(log_likelihood, shared.rows, 1.0, free)
+            _load(set_slots, prior, free, free)
+            _load(precision_of, shared, free)
+            _load(expand_all, shared.rows, 1.0, free, eta)
+            _load(log_likelihood, shared.rows, 1.0, free)
         set_slots(prior, free, slots[0])
         self.sites = exact_sites or _sites(design, layouts, *self._first_weights())
         self.visits, self.plans = [], []
@@ -144,10 +150,10 @@ class _Chain:
             self.plans.append(self._first_plan(layout))
         with self.job.clock("setup"):
             block, visit = (layouts[0], self.sites[0]), self.visits[0]
-            load(colour, layouts[0], free, free, free)
-            load(prepare, shared, *block, self.state, visit)
+            _load(colour, layouts[0], free, free, free)
+            _load(prepare, shared, *block, self.state, visit)
             more = (self.plans[0], self._trace(0, 1, is_warmup=True), 0, 0, True, 0.0, self.rng)
-            load(sweeps, shared, *block, self.system.pieces[0], self.state, visit, *more)
+            _load(sweeps, shared, *block, self.system.pieces[0], self.state, visit, *more)
         self._find_mode()
 
     def _first_plan(self, layout: Layout) -> Plan:

@@ -87,12 +87,6 @@ def addressable(function: Callable[..., Any], signature: Any) -> Any:
     return compiled
 
 
-def load(function: Any, *arguments: Any) -> None:
-    """Compile a kernel for arguments like these, or read it from the cache, without calling it."""
-    if hasattr(function, "compile"):  # it is plain Python if Numba is turned off
-        function.compile(tuple(map(numba.typeof, arguments)))
-
-
 def keep_compact(builder: Any) -> None:
     """From an intrinsic, ask LLVM neither to unroll the calling kernel's loops nor to make vector copies of them.
 

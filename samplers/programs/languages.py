@@ -7,11 +7,12 @@ from pathlib import Path
 from problems.density.centering import DENSITY_CENTERINGS
 from problems.density.posterior import Posterior
 from problems.model import Model
+from problems.model.merging import merged_rows
 from samplers.interface import Job, default_centering, why_inexpressible
 from samplers.jags.adapter import Jags
 from samplers.jags.bugs import bugs_script
 from samplers.jags.files import commands, write_program
-from samplers.jags.mixtures import HARMLESS, module_bias
+from samplers.jags.mixtures import outlook, split_rows
 from samplers.jags.outputs import add_outputs
 from samplers.programs.columns import thinned_vectors
 from samplers.stan.adapter import StanNuts
@@ -38,12 +39,13 @@ def write_stan(job: Job, folder: Path, centering: str | None) -> None:
 def write_bugs(job: Job, folder: Path, centering: str | None) -> None:
     """In the centering that suits JAGS, unless it has the one asked for.
 
-    Each `chain<number>.cmd` loads JAGS's glm module only where that could not move the posterior.
+    As for the sampler `jags`, rows are merged, and the glm module is loaded only where it could not move the posterior.
     """
     model = job.model
     if _is_refused(why_inexpressible(Jags(), model), folder):
         return
-    glm = module_bias(model) <= HARMLESS
+    (glm, must_split), model = outlook(model), merged_rows(model)
+    model = split_rows(model) if must_split else model
     if centering not in Jags().centerings:
         centering = default_centering(Jags(glm), model)
     posterior = Posterior(model, centering or "none", job.orthogonalise)

@@ -15,7 +15,7 @@ WANTED = list(references.wanted())
 
 def test_the_stored_references_are_the_wanted_ones():
     assert {file.stem for file in FOLDER.glob("*.json")} == {item.name for item in WANTED}
-    assert len(WANTED) == 13 + 2 + 8 * 2 + 2 + 3 * 5
+    assert len(WANTED) == 13 + 7 + 2 + 8 * 2 + 2 + 3 * 5
 
 
 @pytest.mark.parametrize("item", WANTED, ids=lambda item: item.name)

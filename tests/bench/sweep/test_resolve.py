@@ -151,7 +151,7 @@ def test_editing_an_adapter_or_its_defaults_makes_a_new_run_in_the_same_slot(tmp
     [
         ("sampler=slcie", "slice"),
         ("sampler=nowhere.py", "Cannot read the sampler file"),
-        ("problem=indonesa", "indonesia, ny_leukemia"),
+        ("problem=indonesa", "indonesia, influenza"),
         ("problem=nowhere.yaml", "Cannot read"),
         ("prior=ig", "ig_0.01"),
         ("centering=centred", "noncentered, none"),

@@ -61,7 +61,7 @@ def _write_bym2(program: Program, term: Bym2Term, t: int, is_coloured: bool) -> 
         program.add_statements(f"vector[R{t}] unit{t} = eigenbasis{t} * {spatial};")
         independent = f"sqrt(1 - {share}) * {independent}"
     else:
-        program.add_statements(f"vector[J{t} - R{t}] field{t} = {spatial} / sqrt({share});")
+        program.add_statements(f"vector[J{t} - R{t}] field{t} = inv_sqrt({share}) * {spatial};")
         _write_field(program, term.spatial, t, f"field{t}")
         program.add_statements(
             f"target += -0.5 * (dot_self({independent}) / (1 - {share}) + R{t} * log1m({share}));",

@@ -196,7 +196,7 @@ def test_all_libraries_agree_on_a_model_with_every_term():
     model, budget = small_model("everything", "half_normal"), {"chains": 2, "warmup": 300}
     reference = summary_of(model, sample(NutpieNuts(), model, draws=3000, **budget))
     for kind in (NumpyroNuts, BlackjaxNuts):
-        assert_agrees(model, sample(kind(), model, draws=1000, **budget), reference)
+        assert_agrees(model, sample(kind(), model, draws=4000, **budget), reference)
 
 
 @pytest.mark.parametrize("kind", [BlackjaxNuts, NutpieNuts])

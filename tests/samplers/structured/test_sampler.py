@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from support.models import model_of, small_model
-from support.sampling import REAL, WIDER, assert_agrees, builtin_model, referenced_model, sample, summary_of
+from support.sampling import LARGE, REAL, WIDER, assert_agrees, builtin_model, referenced_model, sample, summary_of
 from support.structured import warmed
 
 from bench.conformance.references import wanted
@@ -22,7 +22,8 @@ from samplers.structured import Structured, plan
 pytestmark = pytest.mark.xdist_group("structured")
 
 PRIORS = ("ig_0.001", "ig_0.01", "half_cauchy_25", "uniform_100")
-EVERY_PROBLEM = [item for item in wanted() if item.prior == "ig_0.01"]
+# The large problems take minutes each, and are left to `study=large_real`.
+SMALL_PROBLEMS = [item for item in wanted() if item.prior == "ig_0.01" and item.name.split("-")[0] not in LARGE]
 
 
 def assert_passes_gate(model, **budget):
@@ -49,8 +50,8 @@ def test_and_with_those_of_the_other_links_and_terms(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("prior", PRIORS)
-@pytest.mark.parametrize("item", EVERY_PROBLEM, ids=lambda item: item.name.removesuffix("-ig_0.01"))
-def test_it_passes_the_gate_everywhere_with_default_settings(item, prior):
+@pytest.mark.parametrize("item", SMALL_PROBLEMS, ids=lambda item: item.name.removesuffix("-ig_0.01"))
+def test_it_passes_the_gate_on_every_small_problem_with_default_settings(item, prior):
     assert_passes_gate(item._replace(prior=prior).model())
 
 

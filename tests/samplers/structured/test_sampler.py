@@ -6,7 +6,16 @@ import sys
 import numpy as np
 import pytest
 from support.models import model_of, small_model
-from support.sampling import LARGE, REAL, WIDER, assert_agrees, builtin_model, referenced_model, sample, summary_of
+from support.sampling import (
+    LARGE,
+    REAL,
+    WIDER,
+    assert_agrees,
+    builtin_model,
+    referenced_model,
+    sample,
+    summary_of,
+)
 from support.structured import warmed
 
 from bench.conformance.references import wanted
@@ -23,7 +32,9 @@ pytestmark = pytest.mark.xdist_group("structured")
 
 PRIORS = ("ig_0.001", "ig_0.01", "half_cauchy_25", "uniform_100")
 # The large problems take minutes each, and are left to `study=large_real`.
-SMALL_PROBLEMS = [item for item in wanted() if item.prior == "ig_0.01" and item.name.split("-")[0] not in LARGE]
+SMALL_PROBLEMS = [
+    item for item in wanted() if item.prior == "ig_0.01" and item.name.split("-")[0] not in LARGE
+]
 
 
 def assert_passes_gate(model, **budget):

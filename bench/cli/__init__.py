@@ -61,9 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
+        from bench.running.release import version
 
-        print(f"glmmbench {version('glmmbench')}")
+        print(f"glmmbench {version()}")
         parser.exit()
 
 

@@ -177,6 +177,7 @@ class Record(TypedDict):
     checks: list[Finding]
     refits: list[Refit]
     versions: dict[str, str]
+    commit: str | None  # of glmmbench itself, where it is known
     hardware: Hardware
 
 

@@ -12,18 +12,24 @@ from pathlib import Path
 import psutil
 
 from bench.record.format import Hardware
+from bench.running import release
 
-_PACKAGES = ("glmmbench", "numpy", "scipy", "numba", "arviz-stats", "jax")
+_PACKAGES = ("numpy", "scipy", "numba", "arviz-stats", "jax")
 _LIBRARIES = ("numpyro", "blackjax", "pymc", "pytensor", "nutpie", "httpstan")
 
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "glmmbench": release.version()}
     for package in (*_PACKAGES, *_LIBRARIES):
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
+
+
+@cache
+def commit() -> str | None:
+    return release.commit()
 
 
 @cache

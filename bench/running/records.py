@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from bench.record.format import FORMAT, Attempt, Record, Score, Seconds, Status, blank
-from bench.running.provenance import hardware, versions
+from bench.running.provenance import commit, hardware, versions
 from bench.running.runs import Run
 
 
@@ -39,5 +39,6 @@ def new_record(run: Run, status: Status, reason: str | None = None) -> Record:
         checks=[],
         refits=[],
         versions=dict(versions()),
+        commit=commit(),
         hardware=hardware().copy(),
     )

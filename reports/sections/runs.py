@@ -68,6 +68,7 @@ def provenance_section(results: Results) -> Section:
     versions = Counter(
         (name, str(version)) for run in runs for name, version in run.record["versions"].items()
     )
+    versions.update(("glmmbench commit", str(run.record["commit"])) for run in runs if run.record["commit"])
     if versions:
         rows = [
             {"Package": name, "Version": version, "Runs": n}

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import stdtrit
 
-# Two or three seeds say little about their own noise, and one says nothing. A comparison therefore adds to
-# each side's seeds this many degrees of freedom of a typical run-to-run sd of log ESS per second.
-TYPICAL_NOISE = 0.15
-TYPICAL_FREEDOM = 3
+LEAST_SEEDS = 3  # fewer say too little about their own noise to give an interval
+TOO_FEW = "too few seeds"
 
 
 class Number(NamedTuple):
@@ -25,10 +24,15 @@ class Number(NamedTuple):
 
 
 class Ratio(NamedTuple):
+    """Its interval is NaN if a side has too few seeds. It is then neither a win, a tie nor a loss."""
+
     value: float
     low: float
     high: float
-    replicated: bool  # both sides have several seeds
+
+    @property
+    def replicated(self) -> bool:
+        return not math.isnan(self.low)
 
     @property
     def tie(self) -> bool:
@@ -36,12 +40,12 @@ class Ratio(NamedTuple):
 
     @property
     def outcome(self) -> str:
+        if not self.replicated:
+            return TOO_FEW
         return "tie" if self.tie else "win" if self.value > 1 else "loss"
 
     def number(self, mark: str = "") -> Number:
-        if self.replicated:
-            return Number(self.value, self.low, self.high, mark=mark)
-        return Number(self.value, mark=mark)
+        return Number(self.value, self.low, self.high, mark=mark)
 
 
 def positive(values: Iterable[float]) -> list[float]:
@@ -54,32 +58,30 @@ def geometric_mean(values: Iterable[float]) -> float:
     return math.exp(fmean(logs)) if logs else math.nan
 
 
-def _log_squares(values: Sequence[float]) -> float:
-    centre = math.log(geometric_mean(values))
-    return sum((math.log(value) - centre) ** 2 for value in values)
+def _log_reach(values: Sequence[float]) -> float:
+    """Half the width of Student's 95% interval for the mean of the logs: t(n - 1) s / sqrt(n)."""
+    count = len(values)
+    if count < LEAST_SEEDS:
+        return math.nan
+    return float(stdtrit(count - 1, 0.975) * np.log(values).std(ddof=1) / math.sqrt(count))
 
 
 def over_seeds(values: Iterable[float], mark: str = "") -> Number:
-    """The geometric mean, with a 95% t interval on the log scale if there are several values."""
+    """The geometric mean, with a 95% t interval on the log scale if there are enough values."""
     kept = positive(values)
-    centre, count = geometric_mean(kept), len(kept)
-    if count < 2:
-        return Number(centre, mark=mark)
-    reach = math.exp(stdtrit(count - 1, 0.975) * math.sqrt(_log_squares(kept) / (count - 1) / count))
+    centre, reach = geometric_mean(kept), math.exp(_log_reach(kept))
     return Number(centre, centre / reach, centre * reach, mark=mark)
 
 
 def ratio(top: Sequence[float], bottom: Sequence[float]) -> Ratio:
-    """The ratio of two geometric means, with Welch's 95% interval from the steadied variances."""
-    variance = spread = 0.0
-    for values in (top, bottom):
-        freedom = len(values) - 1 + TYPICAL_FREEDOM
-        part = (_log_squares(values) + TYPICAL_FREEDOM * TYPICAL_NOISE**2) / freedom / len(values)
-        variance += part
-        spread += part**2 / freedom
-    reach = math.exp(stdtrit(variance**2 / spread, 0.975) * math.sqrt(variance))
+    """The ratio of two geometric means, with Banerjee's 95% interval from each side's own seeds.
+
+    On the log scale its half width is sqrt(r1^2 + r2^2), where r is that of a side's own t interval. For normal logs
+    it covers at least 95% of the time whatever the two variances, which Welch's does not with so few seeds.
+    """
+    reach = math.exp(math.hypot(_log_reach(top), _log_reach(bottom)))
     value = geometric_mean(top) / geometric_mean(bottom)
-    return Ratio(value, value / reach, value * reach, min(len(top), len(bottom)) > 1)
+    return Ratio(value, value / reach, value * reach)
 
 
 def mean_with_error(values: Sequence[float]) -> Number:

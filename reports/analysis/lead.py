@@ -41,7 +41,8 @@ class Duel(NamedTuple):
     @property
     def is_later(self) -> bool:
         """Whether, though it samples faster, the challenger's setup makes its whole run the longer."""
-        return self.outcome == "win" and self.ours.seconds_with_setup > self.rival.seconds_with_setup
+        is_faster = self.contrast.passed and self.contrast.ratio.value > 1
+        return is_faster and self.ours.seconds_with_setup > self.rival.seconds_with_setup
 
 
 def duel_in(contest: Contest) -> Duel | None:

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from reports.analysis.estimates import Number, Ratio, geometric_mean, over_seeds, positive, ratio
+from reports.analysis.estimates import LEAST_SEEDS, Number, Ratio, geometric_mean, over_seeds, positive, ratio
 from reports.analysis.focus import OUR_FOCUS, Focus
 from reports.stored.records import MANY_REPLICATES, Problem, Run, group_by
 
 DEFAULT_PRIOR = "ig_0.01"
 NOT_PASSED = "*"
+SEEDS_NEEDED = f"An interval, a rank or a tie needs {LEAST_SEEDS} seeds that passed the gate."
 
 # What a reader must know of a speed: each mark, the runs that it is for, and what it means.
 REMARKS: dict[str, tuple[Callable[[Run], bool], str]] = {
@@ -30,7 +31,8 @@ REMARKS: dict[str, tuple[Callable[[Run], bool], str]] = {
     ),
     "‡": (
         lambda run: run.record["contended"],
-        "is too low, as a run was contended: it had to wait for the processor. --retry-failed makes it again.",
+        "rests on a contended run, whose speed is too low: it had to wait for the processor. "
+        "--retry-failed makes it again.",
     ),
 }
 
@@ -71,6 +73,11 @@ class Entry:
         """None, if any converged to a wrong posterior: the others then passed for want of precision."""
         is_wrong = any(run.status == "wrong" for run in self.runs)
         return [run for run in self.runs if run.ok and not is_wrong]
+
+    @property
+    def is_replicated(self) -> bool:
+        """Whether enough seeds passed to give its speed an interval."""
+        return len(self.passed) >= LEAST_SEEDS
 
     @cached_property
     def usable(self) -> list[Run]:
@@ -167,9 +174,9 @@ def entries_of(runs: Iterable[Run]) -> list[Entry]:
     """Those that passed, fastest first; then the others."""
     entries = [Entry(key, same) for key, same in group_by(runs, Configuration.of).items()]
 
-    def order(entry: Entry) -> tuple[bool, float, bool, str]:
+    def order(entry: Entry) -> tuple[bool, float, bool, bool, str]:
         speed = entry.speed.value if entry.scored else 0
-        return not entry.passed, -speed, not entry.usable, str(entry.configuration)
+        return not entry.passed, -speed, not entry.usable, entry.skipped, str(entry.configuration)
 
     return sorted(entries, key=order)
 
@@ -260,17 +267,24 @@ class Contest:
         return [entry for entry in self.best_by_sampler.values() if entry.scored]
 
     def places(self) -> dict[Entry, str]:
-        """Ranks of the entries that passed. Those within noise of the first of their tier share its rank."""
-        tiers: list[list[Entry]] = []
-        for entry in (entry for entry in self.entries if entry.passed):
-            if tiers and tiers[-1][0].against(entry).tie:
-                tiers[-1].append(entry)
-            else:
-                tiers.append([entry])
-        places: dict[Entry, str] = {}
-        for tier in tiers:
-            places |= dict.fromkeys(tier, f"{len(places) + 1}{' (tie)' if len(tier) > 1 else ''}")
-        return places
+        """The ranks that the seeds leave open, among the entries that passed with enough of them.
+
+        An entry comes after all that beat it beyond noise, and before all that it beats: "2 to 4". Entries that
+        tie with each other and with no more share one rank: "2 (tie)".
+        """
+        ranked = [entry for entry in self.entries if entry.is_replicated]
+        spans = {}
+        for entry in ranked:
+            outcomes = Counter(entry.against(other).outcome for other in ranked)
+            spans[entry] = (1 + outcomes["loss"], len(ranked) - outcomes["win"])
+        sharing = Counter(spans.values())
+
+        def in_words(best: int, worst: int) -> str:
+            if best == worst:
+                return str(best)
+            return f"{best} (tie)" if sharing[best, worst] == worst - best + 1 else f"{best} to {worst}"
+
+        return {entry: in_words(*span) for entry, span in spans.items()}
 
 
 def machine_names(runs: Iterable[Run]) -> dict[str, str]:

@@ -12,6 +12,7 @@ from reports.analysis.estimates import figures
 from reports.analysis.ranking import (
     NOT_PASSED,
     REMARKS,
+    SEEDS_NEEDED,
     Contest,
     contests_of,
     is_a_benchmark,
@@ -49,6 +50,8 @@ def print_ranking(folders: Sequence[Path], only: Only | None = None) -> None:
     )
     if NOT_PASSED in marks:
         remarks.append(f"{NOT_PASSED} did not pass the gate, so is not ranked.")
+    if ranked and any(e.passed and not e.is_replicated for contest in contests for e in contest.entries):
+        remarks.append(f"Rows are in order of measured speed. {SEEDS_NEEDED} Try seed=1,2,3.")
     if ranked and any(contest.machine for contest in contests):
         remarks.append("The runs come from different hardware, and each machine is ranked by itself.")
     for remark in remarks if runs else [*remarks, "There are no runs to rank."]:
@@ -77,7 +80,7 @@ def _table(contest: Contest) -> Table:
             places.get(entry, ""),
             str(entry.configuration) + (f", budget {entry.configuration.budget}" if len(budgets) > 1 else ""),
             figures(speed.value) + speed.mark,
-            f"{figures(speed.low)} to {figures(speed.high)}" if len(entry.scored) > 1 else "",
+            f"{figures(speed.low)} to {figures(speed.high)}" if entry.is_replicated else "",
             figures(entry.bulk_speed),
             entry.worst_parameter,
             entry.status,

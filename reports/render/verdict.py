@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from reports.analysis.estimates import figures, geometric_mean
+from reports.analysis.estimates import LEAST_SEEDS, figures, geometric_mean
 from reports.analysis.focus import focus_of
 from reports.analysis.lead import Duel, duel_in
 from reports.analysis.ranking import REMARKS, Configuration, contests_of, marks_of
@@ -69,16 +69,25 @@ def _table(duels: Sequence[Duel], sampler: str) -> Table:
         table.add_column(heading, justify="right" if heading == "Ratio" else "left", overflow="fold")
     for duel in duels:
         ratio = duel.contrast.number
-        interval = " to ".join(filter(None, (figures(end, 2) for end in (ratio.low, ratio.high))))
         cells = (
             Text(printable(duel.contest.full_title)),
             Text(duel.outcome, _COLOURS.get(duel.outcome, "")),
             Text(figures(ratio.value, 2) + ratio.mark if duel.contrast.passed else ""),
-            Text(interval if duel.ours.passed else "failed the gate"),
+            Text(_interval(duel)),
             Text(printable(str(duel.rival.configuration))),
         )
         table.add_row(*cells)
     return table
+
+
+def _interval(duel: Duel) -> str:
+    """The ratio's interval, or why it has none."""
+    if not duel.contrast.passed:
+        return "the other failed the gate" if duel.ours.passed else "failed the gate"
+    ratio = duel.contrast.ratio
+    if not ratio.replicated:
+        return f"needs {LEAST_SEEDS} seeds"
+    return f"{figures(ratio.low, 2)} to {figures(ratio.high, 2)}"
 
 
 def _tally(duels: Sequence[Duel], sampler: str) -> str:

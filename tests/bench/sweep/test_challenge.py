@@ -97,7 +97,7 @@ def test_it_makes_a_missing_reference_and_after_an_edit_runs_the_challenger_alon
     words = ["challenge", mine, "problem=epilepsy", "prior=half_t", "seed=1", f"results={tmp_path}"]
     assert main(words) == 0
     out = capsys.readouterr().out
-    assert "3 to run, 0 to reuse" in out and "mine: 0 wins, 0 ties and 1 loss." in out
+    assert "3 to run, 0 to reuse" in out and "mine: 0 wins, 0 ties, 0 losses and 1 undecided." in out
     (reference,) = tmp_path.glob("references/*.json")
     assert json.loads(reference.read_text())["confirmed"]
     assert all(record["reference"] for record in records_in(tmp_path))

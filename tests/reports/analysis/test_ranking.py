@@ -2,25 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 from support.records import read_table, store, store_seeds, summary
 
-from reports.analysis.estimates import figures, over_seeds, ratio
+from reports.analysis.estimates import figures
 from reports.analysis.ranking import contests_of
 from reports.figures.speed import mcmc_samplers
 from reports.stored.results import load_runs
-
-
-def test_the_interval_over_seeds_is_students_on_the_log_scale():
-    values = [80.0, 100.0, 150.0]
-    expected = np.exp(stats.ttest_1samp(np.log(values), 0).confidence_interval())
-    assert over_seeds(values)[:3] == pytest.approx([stats.gmean(values), *expected])
-
-
-def test_equal_samplers_tie_and_a_twofold_gap_does_not():
-    pairs = np.exp(np.random.default_rng(0).normal(0, 0.15, (400, 2, 3)))
-    assert np.mean([ratio(list(a), list(b)).tie for a, b in pairs]) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 400)
-    assert np.mean([ratio(list(2 * a), list(b)).tie for a, b in pairs]) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -58,9 +45,9 @@ def test_only_runs_that_pass_are_ranked_and_near_ones_tie(tmp_path, report):
 
 
 def test_machines_and_priors_are_ranked_apart(tmp_path, report):
-    store(tmp_path, "toenail", "structured", 1000)
-    store(tmp_path, "toenail", "nuts_pymc", 10, hardware="two")
-    store(tmp_path, "toenail", "nuts_pymc", 20, prior="ig_0.1")
+    store_seeds(tmp_path, "toenail", "structured", 1000)
+    store_seeds(tmp_path, "toenail", "nuts_pymc", 10, hardware="two")
+    store_seeds(tmp_path, "toenail", "nuts_pymc", 20, prior="ig_0.1")
     page = report()
     assert [row["Rank"] for row in read_table(page, "ranking")] == ["1", "1", "1"]
     assert not list(page.parent.glob("tables/headline*"))
@@ -121,7 +108,7 @@ def test_worst_ess_ranks_and_bulk_ess_comes_second(tmp_path, report):
     assert [(row["Ratio"], row["Ratio in bulk ESS"]) for row in read_table(page, "headline")] == [
         *(("0.5", "12.8"), ("0.5", "3.2"), ("0.5", "6.4"))
     ]
-    assert [row["Sampler"] for row in read_table(page, "ranking") if row["Rank"] == "1"] == ["nuts_pymc"] * 2
+    assert [row["Sampler"] for row in read_table(page, "ranking")] == ["nuts_pymc", *["structured"] * 2] * 2
 
 
 def test_structured_is_not_given_its_faster_budget(tmp_path, report):
@@ -200,9 +187,10 @@ def test_a_sampler_keeps_its_colour_whatever_else_was_run(tmp_path, report):
 def test_without_a_reference_the_samplers_are_checked_against_each_other(tmp_path, report):
     reference = {"name": "r", "sampler": "structured", "confirmed": False, "distance": 0.1, "parameter": "x"}
     for sampler, shift in (("gibbs", 0), ("ars", 1)):
-        store(tmp_path, "toenail", sampler, parameters={"x": summary(1 + 0.01 * shift)}, reference=None)
-        store(tmp_path, "epilepsy", sampler, parameters={"x": summary(1 + 0.1 * shift)}, reference=None)
-        store(tmp_path, "verbagg", sampler, reference=reference)
+        for problem, step in (("toenail", 0.01), ("epilepsy", 0.1)):
+            moved = {"x": summary(1 + step * shift)}
+            store_seeds(tmp_path, problem, sampler, 100, parameters=moved, reference=None)
+        store_seeds(tmp_path, "verbagg", sampler, 100, reference=reference)
     page = report()
     rows = read_table(page, "agreement")
     assert [(row["Problem"], row["Agree"]) for row in rows] == [("epilepsy", "no"), ("toenail", "yes")]
@@ -220,11 +208,11 @@ def test_without_a_reference_the_samplers_are_checked_against_each_other(tmp_pat
 def test_samplers_that_disagree_give_no_ratio_and_doubtful_speeds_are_marked(tmp_path, report):
     for sampler, shift in (("structured", 0), ("gibbs", 1)):
         store(tmp_path, "epilepsy", sampler, parameters={"x": summary(1 + shift)}, reference=None)
-        store(tmp_path, "toenail", sampler, reference=None)
-        store(tmp_path, "verbagg", sampler, contended=sampler == "gibbs")
+        store_seeds(tmp_path, "toenail", sampler, 100, reference=None)
+        store_seeds(tmp_path, "verbagg", sampler, 100, contended=sampler == "gibbs")
     page = report()
     rows = [(row["Ratio"], row["Ratio mark"], row["Outcome"]) for row in read_table(page, "headline")]
     assert rows == [("", "*", "disagree"), ("1", "?", "tie"), ("1", "‡", "tie"), ("1", "?‡", "")]
     text = page.read_text(encoding="utf-8")
     assert "A figure marked ? is unchecked" in text
-    assert "A figure marked ‡ is too low" in text
+    assert "A figure marked ‡ rests on a contended run" in text

@@ -13,12 +13,18 @@ from sphinx.application import Sphinx
 
 # Every page of docs/ stands here once, or the build fails.
 NAVIGATION = {
-    "Start here": ["tutorial", "map-tutorial"],
-    "Fitting": ["fitting", "checks", "arviz", "from-r", "formulas", "models", "priors", "data-files"],
-    "Benchmarking": ["running", "gate", "problems", "studies", "own-sampler", "programs", "cluster"],
-    "Results": ["speed", "../reports/published/README", "reports", "results"],
-    "Methods": ["structured", "classical-samplers", "library-samplers", "stan-and-mclmc", "approximations"],
-    "Reference": ["api", "bibliography", "../problems/data/README", "development"],
+    "Benchmarking a sampler": [
+        *("benchmarking", "own-sampler", "programs", "gate", "problems", "running", "cluster", "reports"),
+        *("studies", "speed", "../reports/published/README"),
+    ],
+    "Fitting data": [
+        *("fitting-data", "tutorial", "map-tutorial", "from-r", "fitting", "formulas", "priors"),
+        *("data-files", "checks", "arviz"),
+    ],
+    "Methods and reference": [
+        *("reference", "models", "structured", "classical-samplers", "library-samplers", "approximations"),
+        *("results", "api", "bibliography", "../problems/data/README", "development"),
+    ],
 }
 PUBLISHED = "reports/published"
 

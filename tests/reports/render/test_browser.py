@@ -1,28 +1,20 @@
 """The page's controls in headless Chromium, at laptop and phone widths."""
 
-import os
 import shutil
 
 import pytest
+from support.browser import chromium, needs_chromium
 from support.records import store, store_seeds
 
 from reports.render.page import write_report
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-DRIVER = shutil.which("chromedriver")
-FLAGS = (
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-)
 MARKUP = "<img/src=x/onerror=document.title=1>"
 
-pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="needs chromium and chromedriver on PATH")
+pytestmark = needs_chromium
 
 
 @pytest.fixture(scope="module")
 def opened(tmp_path_factory):
-    from selenium import webdriver
-
     results = tmp_path_factory.mktemp("results")
     for problem, sampler, speed in (
         ("toenail", "gibbs", 950),
@@ -33,16 +25,7 @@ def opened(tmp_path_factory):
     store(results, "epilepsy", MARKUP, status="failed", reason="a long reason " * 30)
     # The page is opened away from its tables and figures, to show that it needs neither.
     page = shutil.copy(write_report([results]), tmp_path_factory.mktemp("alone"))
-    options = webdriver.ChromeOptions()
-    options.binary_location = CHROMIUM
-    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    for flag in (
-        *FLAGS,
-        f"--user-data-dir={tmp_path_factory.mktemp('profile')}",
-        *["--no-sandbox"] * as_root,
-    ):
-        options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as driver:
+    with chromium(tmp_path_factory.mktemp("profile")) as driver:
         yield driver, f"file://{page}"
 
 

@@ -16,10 +16,12 @@ _FIRST_CENTERINGS = ("none", PAPERS_CENTERING, "noncentered")
 class Contrast(NamedTuple):
     top: Entry
     bottom: Entry
+    needs_every_seed: bool = False  # where runs are too short, those that pass are the lucky ones
 
     @property
     def passed(self) -> bool:
-        return bool(self.top.passed and self.bottom.passed)
+        sides = (self.top, self.bottom)
+        return all(side.all_passed if self.needs_every_seed else side.passed for side in sides)
 
     @property
     def ratio(self) -> Ratio:
@@ -35,10 +37,8 @@ class Contrast(NamedTuple):
 
     @property
     def outcome(self) -> str:
-        """The top's win, tie or loss in speed; or which side alone passed the gate."""
-        if self.passed:
-            return self.ratio.outcome
-        return "sole pass" if self.top.passed else "sole failure" if self.bottom.passed else "undecided"
+        """The top's win, tie or loss in speed; a run can miss the gate by a hair, so passing alone is no win."""
+        return self.ratio.outcome if self.passed else "undecided"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,7 @@ class Alternatives:
 
     def contrast(self, top: Any, bottom: Any) -> Contrast | None:
         first, second = self.entries.get(top), self.entries.get(bottom)
-        if first and second and first.scored and second.scored:
-            return Contrast(first, second)
-        return None
+        return Contrast(first, second, needs_every_seed=True) if first and second else None
 
 
 def alternatives(contests: Sequence[Contest], setting: str) -> list[Alternatives]:
@@ -93,7 +91,7 @@ def centerings_in(sets: Iterable[Alternatives]) -> list[str]:
 
 
 def contrasts_with(sets: Iterable[Alternatives], other: str) -> list[Contrast]:
-    """Hierarchical centering against another, wherever both have an ESS."""
+    """Hierarchical centering against another, wherever both were run."""
     return [found for choice in sets if (found := choice.contrast(PAPERS_CENTERING, other))]
 
 

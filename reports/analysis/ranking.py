@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from reports.analysis.estimates import LEAST_SEEDS, Number, Ratio, geometric_mean, over_seeds, positive, ratio
 from reports.analysis.focus import OUR_FOCUS, Focus
+from reports.analysis.large import kind_of_data
 from reports.stored.records import MANY_REPLICATES, Problem, Run, group_by
 
 DEFAULT_PRIOR = "ig_0.01"
@@ -79,6 +80,10 @@ class Entry:
         """Whether enough seeds passed to give its speed an interval."""
         return len(self.passed) >= LEAST_SEEDS
 
+    @property
+    def all_passed(self) -> bool:
+        return len(self.passed) == len(self.runs)
+
     @cached_property
     def usable(self) -> list[Run]:
         """Those that passed, or the point estimates that converged."""
@@ -121,7 +126,7 @@ class Entry:
     def brief(self) -> Number:
         """Its speed without the interval, marked if any seed did not pass."""
         partly = f" ({self.seeds})" if 0 < len(self.passed) < len(self.runs) else ""
-        return Number(self.speed.value, mark=self.speed.mark + partly if self.scored else self.runs[0].status)
+        return Number(self.speed.value, mark=self.speed.mark + partly if self.scored else self.status)
 
     @property
     def settings(self) -> str:
@@ -221,7 +226,8 @@ class Contest:
 
     @property
     def kind_of_data(self) -> str:
-        return "simulated" if self.problem.simulated else "real"
+        is_fit = all(run.is_fit for run in self.runs)  # named after its file, whatever that holds
+        return "real" if is_fit and not self.problem.simulated else kind_of_data(self.problem)
 
     @property
     def runs(self) -> list[Run]:
@@ -265,6 +271,12 @@ class Contest:
     def contenders(self) -> list[Entry]:
         """The best entry of each sampler that has an ESS."""
         return [entry for entry in self.best_by_sampler.values() if entry.scored]
+
+    @property
+    def is_contested(self) -> bool:
+        """Whether several samplers tried it. One that failed or ran out of time has lost, and still counts."""
+        tried = (entry for entry in self.best_by_sampler.values() if not (entry.skipped or entry.is_estimate))
+        return len(list(tried)) > 1
 
     def places(self) -> dict[Entry, str]:
         """The ranks that the seeds leave open, among the entries that passed with enough of them.
@@ -324,9 +336,8 @@ def main_contests(contests: Sequence[Contest]) -> list[Contest]:
     The points of a sweep, and problems with a single sampler, count only when there is nothing else.
     """
     chosen = [
-        max(same, key=lambda contest: len(contest.contenders))
+        max(same, key=lambda contest: (contest.is_contested, len(contest.contenders)))
         for same in group_by(contests, lambda contest: (contest.problem, contest.machine)).values()
     ]
-    chosen = [contest for contest in chosen if contest.contenders]
-    chosen = [contest for contest in chosen if len(contest.contenders) > 1] or chosen
+    chosen = [contest for contest in chosen if contest.is_contested] or [c for c in chosen if c.contenders]
     return [contest for contest in chosen if not contest.problem.resized] or chosen

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bench.record.format import FAILURES
 from reports.analysis.estimates import Number, positive
 from reports.analysis.ranking import Configuration, Contest, Entry
 from reports.stored.records import Problem, Run, divide, group_by
@@ -48,6 +49,15 @@ class Series:
         """The geometric mean over the usable seeds, and True; or one other run's figure, and False."""
         entry = self.points[scale]
         return entry.average(MEASURES[name]), bool(entry.usable)
+
+    def why_missing(self, scale: float) -> str:
+        """Why it has no measurement at this scale; nothing if it has one."""
+        if scale not in self.points:
+            return "Not run"
+        statuses = {run.status for run in self.points[scale].runs}
+        if not statuses <= {*FAILURES, "skipped"}:
+            return ""
+        return "Failed" if "failed" in statuses else "Out of time"
 
     def slope(self, name: str) -> Number:
         """Least squares of the log of the measure on log scale, one point a scale, with its standard error."""

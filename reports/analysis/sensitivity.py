@@ -10,6 +10,7 @@ from bench.record.changes import Posterior, moves
 from bench.record.format import Statistic
 from reports.analysis.estimates import Number
 from reports.analysis.ranking import DEFAULT_PRIOR, NOT_PASSED, without_replicates
+from reports.stored.labels import in_words
 from reports.stored.records import Problem, Run, divide, group_by
 
 
@@ -135,7 +136,7 @@ def refitted(run: Run) -> Sensitivity | None:
     if not refits:
         return None
     fits = [(run.prior, run.status, run.record["parameters"])]
-    fits += [(refit["prior"], refit["status"], refit["parameters"]) for refit in refits]
+    fits += [(in_words(refit["prior"]), refit["status"], refit["parameters"]) for refit in refits]
     priors = {
         prior: Pooled({name: Posterior.of(summary) for name, summary in summaries.items()}, status == "ok")
         for prior, status, summaries in fits

@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 
 from problems.arrays import Floats
 from reports.analysis.contrasts import PAPERS_CENTERING, Alternatives, contrasts_with, other_centerings
-from reports.analysis.estimates import figures
+from reports.analysis.estimates import LEAST_SEEDS, TOO_FEW, figures
 from reports.analysis.ranking import NOT_PASSED
 from reports.document.parts import Picture
 from reports.document.text import shortened
@@ -56,8 +56,8 @@ def by_problem(sets: Sequence[Alternatives]) -> Picture:
             figure,
             "centering",
             "Hierarchical centering against the others",
-            "To the right of the line it is faster. Bars are 95% intervals over seeds. There is a mark "
-            "only where both centerings passed the gate.",
+            "To the right of the line it was faster. Bars are 95% intervals, where each side has "
+            f"{LEAST_SEEDS} seeds. There is a mark only where both centerings ran and every run passed the gate.",
         )
 
 
@@ -92,8 +92,9 @@ def over_grid(name: str, title: str, sets: Sequence[Alternatives]) -> Picture:
             figure,
             name,
             f"Hierarchical centering by group size and true sd: {title}",
-            "Its worst ESS per second over the other centering's: purple where it wins, orange where it loses. "
-            f"Brackets mark a tie, and {NOT_PASSED} a point at which a side did not pass the gate.",
+            "Its worst ESS per second over the other centering's: purple where it was faster, orange where "
+            f"slower. Round brackets mark a tie, square ones a ratio with {TOO_FEW} to tell, and {NOT_PASSED} a "
+            "point at which a run did not pass the gate.",
         )
 
 
@@ -109,8 +110,11 @@ def _write_cells(
         ratios[row, column] = number.value
         text = figures(number.value, 2) + number.mark
         ink = "white" if number.value <= 1 / _DARK or number.value >= _DARK else style.INK
-        shown = f"({text})" if contrast.outcome == "tie" else text
+        shown = {"tie": f"({text})", TOO_FEW: f"[{text}]"}.get(contrast.outcome, text)
         axes.text(column + 0.5, row + 0.5, shown, color=ink, ha="center", va="center", fontsize=7)
-    if not points:
-        axes.text(len(sizes) / 2, len(sds) / 2, "not run", color=style.GREY, ha="center")
+    for (row, column), _ in np.ndenumerate(ratios):
+        if (sizes[column], sds[row]) not in points:
+            axes.text(
+                column + 0.5, row + 0.5, "not\nrun", color=style.GREY, ha="center", va="center", fontsize=6
+            )
     return ratios

@@ -1,23 +1,29 @@
 """A report's sampler beside the best rival on each problem."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
-from reports.analysis.estimates import Number, figures, positive
+from reports.analysis.estimates import LEAST_SEEDS, Number, figures, positive
+from reports.analysis.large import LARGE
 from reports.analysis.lead import Duel
+from reports.analysis.ranking import Contest
 from reports.document.parts import Picture
 from reports.figures import style
 
 
 def _limits(speeds: Sequence[Number]) -> tuple[float, float]:
-    """Room for the intervals, up to a decade past the points: one from two seeds can span several."""
+    """Room for the intervals, up to a decade past the points: one from three seeds can span several."""
     points = [speed.value for speed in speeds]
     ends = positive(end for speed in speeds for end in (speed.low, speed.value, speed.high))
     return max(min(ends), min(points) / 10) / 1.2, min(max(ends), max(points) * 10) * 1.2
 
 
+def _label(contest: Contest) -> str:
+    return style.named(contest.problem, "large" * (contest.kind_of_data == LARGE), *contest.speed_remarks)
+
+
 def against_the_best_rival(duels: Sequence[Duel]) -> Picture:
-    """A row for each duel, the narrowest lead first. Both sides of each must have passed the gate."""
-    duels = sorted(duels, key=lambda duel: duel.contrast.ratio.value)
+    """A row for each duel, in order. Both sides of each must have passed the gate."""
     entries = [entry for duel in duels for entry in (duel.rival, duel.ours)]
     with style.canvas(6.4, 1.0 + 0.23 * len(duels)) as figure:
         axes = figure.subplots()
@@ -31,7 +37,10 @@ def against_the_best_rival(duels: Sequence[Duel]) -> Picture:
                 axes.plot(entry.speed.value, height, **look, zorder=3)
         axes.set_xlim(_limits([entry.speed for entry in entries]))
         style.plain_log(axes.xaxis)
-        style.banded_rows(axes, [style.named(d.contest.problem, *d.contest.speed_remarks) for d in duels])
+        style.banded_rows(axes, [_label(duel.contest) for duel in duels])
+        for row, (above, below) in enumerate(pairwise(duel.contest.kind_of_data for duel in duels)):
+            if above != below:
+                axes.axhline(row + 0.5, color=style.INK, linewidth=0.7)
 
         ratios = axes.secondary_yaxis("right")
         ratios.set_yticks(range(len(duels)), [f"{figures(d.contrast.ratio.value, 2)}×" for d in duels])
@@ -42,6 +51,6 @@ def against_the_best_rival(duels: Sequence[Duel]) -> Picture:
             figure,
             "headline",
             f"{duels[0].contest.focus.label} and the best rival",
-            "Bars are 95% intervals over seeds, and the ratio is on the right. A problem is shown only if both "
-            "sides passed the gate.",
+            f"Bars are 95% intervals, where {LEAST_SEEDS} or more seeds passed the gate, and the ratio is on the "
+            "right. A problem is shown only if both sides passed.",
         )

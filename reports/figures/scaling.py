@@ -9,6 +9,7 @@ from reports.analysis.estimates import positive
 from reports.analysis.ranking import doubts_about
 from reports.analysis.scaling import MEASURES, Series
 from reports.document.parts import Picture
+from reports.document.text import listed
 from reports.figures import style
 from reports.stored.records import group_by
 
@@ -47,9 +48,25 @@ def growth(every: Sequence[Series]) -> Picture | None:
             figure,
             "scaling",
             "Cost and efficiency as simulated data grow",
-            "The scale multiplies the number of rows. Both axes are logarithmic. A line stops where its runs "
-            "failed or ran out of time.",
+            " ".join(
+                ["The scale multiplies the number of rows. Both axes are logarithmic.", *_gaps(columns)]
+            ),
         )
+
+
+def _gaps(columns: Sequence[Sequence[Series]]) -> list[str]:
+    """A sentence for each reason why a line lacks a point at a scale that its panel has."""
+    missing = [
+        (reason, f"{series.configuration} at scale {scale:g} of {series.title}")
+        for column in columns
+        for series in column
+        for scale in sorted({scale for other in column for scale in other.points})
+        if (reason := series.why_missing(scale))
+    ]
+    return [
+        f"{reason}: {listed((where for _, where in same))}."
+        for reason, same in group_by(missing, lambda gap: gap[0]).items()
+    ]
 
 
 def _draw(axes: Axes, series: Series, name: str) -> None:

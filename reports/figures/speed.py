@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, LogNorm
 
-from reports.analysis.estimates import figures
+from reports.analysis.estimates import LEAST_SEEDS, figures
 from reports.analysis.ranking import NOT_PASSED, Contest, Entry
 from reports.document.parts import Picture
 from reports.document.text import shortened
@@ -27,7 +27,7 @@ def ess_per_second(contests: Sequence[Contest]) -> Picture:
                 y = row + style.dodge(samplers.index(entry.sampler_name), len(samplers), 0.8)
                 look = style.look(entry.sampler_name, bool(entry.passed))
                 axes.plot(entry.speed.value, y, **look, markersize=4.5, zorder=3)
-                if len(entry.passed) > 1:
+                if entry.is_replicated:
                     axes.plot([entry.speed.low, entry.speed.high], [y, y], color=look["color"], linewidth=0.8)
         # The interval from two seeds can span decades, and must not squeeze the points.
         speeds = [entry.speed.value for contest in contests for entry in contest.contenders]
@@ -41,8 +41,9 @@ def ess_per_second(contests: Sequence[Contest]) -> Picture:
             figure,
             "ess_per_second",
             "Worst ESS per second",
-            "Each sampler's best configuration, with a 95% interval over seeds. A hollow mark did not pass "
-            "the gate, and its ESS is not to be trusted.",
+            f"Each sampler's best configuration, with a 95% interval if {LEAST_SEEDS} or more seeds passed the "
+            "gate. A hollow mark did not pass, and its ESS is not to be trusted. The next figure says why a "
+            "sampler has no mark.",
         )
 
 
@@ -82,11 +83,12 @@ def heat_map(contests: Sequence[Contest]) -> Picture:
             "heat_map",
             "Problem by sampler",
             "Worst ESS per second of each sampler's best configuration, shaded by its share of the fastest on "
-            f"that problem. {NOT_PASSED} did not pass the gate; an empty cell was not run.",
+            f"that problem. {NOT_PASSED} did not pass the gate. A word stands where there is no figure, and "
+            "the table of runs that did not pass has the reason for any that was tried.",
         )
 
 
 def _cell_text(entry: Entry | None) -> str:
     if entry is None:
-        return ""
+        return "not run"
     return figures(entry.speed.value) + entry.speed.mark if entry.scored else entry.runs[0].status

@@ -9,6 +9,7 @@ from reports.document.parts import Block, Section
 from reports.document.tables import Row, Table
 from reports.document.text import counted, listed
 from reports.figures.answers import time_to_answer
+from reports.sections.blanks import explained
 from reports.stored.records import Agreement, Run, group_by
 
 
@@ -27,9 +28,9 @@ def accuracy_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Se
         caption = (
             "The largest error of a posterior mean and of a posterior sd, both in the reference's posterior sds: "
             f"geometric means over seeds. {NOT_PASSED} is one run that did not pass. A point estimate's sds are its "
-            "standard errors, where it has them."
+            "standard errors, where it has them. The furthest parameters are those of the first seed."
         )
-        rows = list(map(_answer_row, answers))
+        rows = explained(list(map(_answer_row, answers)), "no errors given")
         filters = ("Problem", "Method")
         blocks.append(Table("time_to_answer", "By problem and method", caption, rows, filters, folded=True))
     if referenced:
@@ -38,7 +39,8 @@ def accuracy_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Se
             "when a second sampler agrees with it, or it was made outside the project. A wrong run converged, "
             "but not to the reference."
         )
-        blocks.append(Table("references", "Against the references", caption, list(map(_row, referenced))))
+        rows = explained(list(map(_row, referenced)), "none passed", {"Reference from": "not recorded"})
+        blocks.append(Table("references", "Against the references", caption, rows))
         findings += _findings(referenced)
     if agreements:
         rows = [
@@ -69,7 +71,7 @@ def accuracy_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Se
 def _answer_row(answer: Answer) -> Row:
     entry = answer.entry
     mark = "" if entry.usable else NOT_PASSED
-    first = (entry.usable or entry.runs)[0].reference if entry.is_estimate else None
+    first = (entry.usable or entry.scored or entry.runs)[0].reference
     return {
         "Problem": answer.contest.full_title,
         "Method": str(entry.configuration),

@@ -8,14 +8,15 @@ from reports.analysis.ranking import DEFAULT_PRIOR, NOT_PASSED, Configuration, C
 from reports.document.parts import Section
 from reports.document.tables import Row, Table
 from reports.document.text import counted, listed
+from reports.sections.blanks import explained
 from reports.sections.fits import APPLICATIONS
-from reports.stored.records import Run
+from reports.stored.records import Run, number
 
 PAPERS_SAMPLERS = ("gibbs", "ars", "slice", "jags")  # JAGS stands for WinBUGS
 
 _CAPTION = (
     "Each sampler's fastest configuration that passed the gate, with the seconds of warm-up and sampling that its "
-    f"runs took. Where none passed, the row is of the longest run, and {NOT_PASSED} marks a time that did not suffice."
+    f"runs took. Where none passed, the row is of the longest run, and {NOT_PASSED} marks its figures."
 )
 
 
@@ -33,15 +34,28 @@ def applications_section(contests: Sequence[Contest]) -> Section | None:
         _passed_row(contest, entry) if entry.passed else _longest_row(contest, entry.sampler_name)
         for contest, entry in tried
     ]
-    failures = [f"{entry.sampler_name} on {contest.title}" for contest, entry in tried if not entry.passed]
-    pairs = counted(len(tried), "pair")
-    finding = (
-        f"Of {pairs} of the paper's samplers and applications, {len(tried) - len(failures)} passed the gate."
-    )
-    if failures:
-        finding += f" The time did not suffice for {listed(failures, len(failures))}."
+    passed = sum(bool(entry.passed) for _, entry in tried)
+    finding = f"Of {counted(len(tried), 'pair')} of the paper's samplers and applications, {passed} passed the gate."
+    failures = [
+        (_lacked_only_time(contest, entry.sampler_name), f"{entry.sampler_name} on {contest.title}")
+        for contest, entry in tried
+        if not entry.passed
+    ]
+    if unfinished := [pair for is_short, pair in failures if is_short]:
+        finding += f" The runs were stopped before they converged for {listed(unfinished, len(unfinished))}."
+    if others := [pair for is_short, pair in failures if not is_short]:
+        finding += f" A run failed, or disagreed with other results, for {listed(others, len(others))}."
+    rows = explained(rows, "did not pass")
     table = Table("applications", "Time to converge", _CAPTION, rows, formats={"R-hat": ".3f"})
     return Section("applications", "The paper's samplers on its applications", [table], [finding])
+
+
+def _made(contest: Contest, sampler: str) -> list[Run]:
+    return [run for run in contest.runs if run.sampler_name == sampler and run.status != "skipped"]
+
+
+def _lacked_only_time(contest: Contest, sampler: str) -> bool:
+    return all(run.status in ("unconverged", "timeout") for run in _made(contest, sampler))
 
 
 def _passed_row(contest: Contest, entry: Entry) -> Row:
@@ -57,11 +71,11 @@ def _passed_row(contest: Contest, entry: Entry) -> Row:
 
 
 def _longest_row(contest: Contest, sampler: str) -> Row:
-    longest = max((run for run in contest.runs if run.sampler_name == sampler), key=_seconds_tried)
+    longest = max([run for run in _made(contest, sampler) if not run.ok], key=_seconds_tried)
     return {
         "Problem": contest.title,
         "Sampler": str(Configuration.of(longest)),
-        "Status": longest.status,
+        "Status": longest.verdict,
         "Seconds": Number(_seconds_tried(longest) or math.nan, mark=NOT_PASSED),
         "Worst ESS": Number(longest.worst_ess, mark=NOT_PASSED),
         "R-hat": Number(longest.rhat, mark=NOT_PASSED),
@@ -71,5 +85,5 @@ def _longest_row(contest: Contest, sampler: str) -> Row:
 def _seconds_tried(run: Run) -> float:
     """A run that was stopped at its limit has no timing of its own, and one that failed has none at all."""
     if run.status == "timeout":
-        return float(run.record["config"]["budget"]["timeout"])
+        return number(run.record["config"]["budget"].get("timeout") or 0)
     return run.seconds if run.seconds > 0 else 0.0

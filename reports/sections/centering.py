@@ -14,19 +14,21 @@ from reports.analysis.contrasts import (
     contrasts_with,
     other_centerings,
 )
-from reports.analysis.estimates import figures, geometric_mean
+from reports.analysis.estimates import LEAST_SEEDS, TOO_FEW, figures, geometric_mean
 from reports.analysis.ranking import DEFAULT_PRIOR, NOT_PASSED, Contest
 from reports.document.parts import Block, Section
 from reports.document.tables import Cell, Row, Table, yes_or_no
-from reports.document.text import listed, slug
+from reports.document.text import counted, listed, slug
 from reports.figures.centering import by_problem, over_grid
+from reports.sections.blanks import NO_SETTING_KEY, NOT_RUN, SETTINGS, explained
 from reports.stored.records import group_by
 
 _MOST_GRIDS = 4
 _MOST_MARKS = 200
 _KEY = (
-    f"Worst ESS per second; ratios have 95% intervals over seeds. {NOT_PASSED} did not pass the gate, and gives no "
-    "ratio."
+    f"Worst ESS per second. {NOT_PASSED} did not pass the gate, and brackets say how many seeds did, where some "
+    "did not. Speeds are compared only if every seed of both sides passed. A ratio has a 95% interval if each side "
+    f"has {LEAST_SEEDS} seeds. {NO_SETTING_KEY}"
 )
 
 
@@ -52,12 +54,12 @@ def centering_section(contests: Sequence[Contest]) -> Section | None:
         findings += _grid_findings(title, grid) if grid is grids[0] else []
     if centerings:
         filters = ("Problem", "Prior", "Sampler", "Orthog.", "Best")
-        caption = f"{_KEY} Centerings within noise of the best are named with it."
+        caption = f"{_KEY} Centerings that tie with the fastest are named with it."
         names, others = centerings_in(centerings), other_centerings(centerings)
-        rows = [_row(choice, names, others) for choice in centerings]
+        rows = explained([_row(choice, names, others) for choice in centerings], NOT_RUN, SETTINGS)
         blocks.append(Table("centering", "Sampler by centering", caption, rows, filters))
     if rotations:
-        rows = list(map(_rotation_row, rotations))
+        rows = explained(list(map(_rotation_row, rotations)), NOT_RUN, SETTINGS)
         title = "With and without orthogonalising"
         blocks.append(
             Table("orthogonalising", title, _KEY, rows, ("Problem", "Prior", "Sampler", "Centering"))
@@ -75,18 +77,19 @@ def tally(contrasts: Sequence[Contrast]) -> str:
         "win": "faster",
         "tie": "tied",
         "loss": "slower",
-        "sole pass": "alone in passing the gate",
-        "sole failure": "alone in failing the gate",
-        "undecided": "undecided for want of convergence",
+        TOO_FEW: "undecided for want of seeds",
+        "undecided": "undecided because a run did not pass the gate",
     }
     text = listed(f"{word} in {counts[outcome]}" for outcome, word in words.items() if counts[outcome])
-    text += f" of {len(contrasts)} comparison{'s' * (len(contrasts) > 1)}"
+    text += f" of {counted(len(contrasts), 'comparison')}"
     ratios = sorted(contrast.ratio.value for contrast in contrasts if contrast.passed)
     if ratios:
         mean = figures(geometric_mean(ratios), 2)
-        text += f"; where both passed, it gives {mean} times the worst ESS per second"
+        text += f"; where every run passed, it gives {mean} times the worst ESS per second"
     if len(ratios) > 1:
         text += f" (geometric mean; from {figures(ratios[0], 2)} to {figures(ratios[-1], 2)})"
+    elif ratios and (only := next(c.ratio for c in contrasts if c.passed)).replicated:
+        text += f" (95% interval {figures(only.low, 2)} to {figures(only.high, 2)})"
     return text
 
 
@@ -124,7 +127,9 @@ def _grid_findings(title: str, grid: Sequence[Alternatives]) -> list[str]:
                 for r, (size, sd) in (points[0], points[-1])
             )
             clauses.append(f"from {' to '.join(ends)} times that of {other}")
-    lead = f"On {title}, averaged over the samplers, hierarchical centering's worst ESS per second runs "
+    samplers = list(dict.fromkeys(choice.sampler_name for choice in grid))
+    who = "averaged over the samplers that passed at each point" if samplers[1:] else f"with {samplers[0]}"
+    lead = f"On {title}, {who}, hierarchical centering's worst ESS per second runs "
     return [lead + ", and ".join(clauses) + "."] if clauses else []
 
 
@@ -133,9 +138,23 @@ def _speed(choice: Alternatives, key: str | bool) -> Cell:
     return entry.brief if entry else None
 
 
+def _best(choice: Alternatives) -> str:
+    """The fastest centering and those that tie with it, with whatever leaves that in doubt."""
+    passed = {str(name): entry for name, entry in choice.entries.items() if entry.all_passed}
+    if len(passed) < 2:
+        return "undecided: runs did not pass"
+    (name, fastest), *others = passed.items()
+    outcomes = {other: fastest.against(entry).outcome for other, entry in others}
+    best = " = ".join(sorted([name, *(other for other, outcome in outcomes.items() if outcome == "tie")]))
+    doubts = {
+        TOO_FEW: TOO_FEW in outcomes.values(),
+        "of those that passed": len(passed) < len(choice.entries),
+    }
+    remark = "; ".join(doubt for doubt, applies in doubts.items() if applies)
+    return f"{best} ({remark})" if remark else best
+
+
 def _row(choice: Alternatives, names: Sequence[str], others: Sequence[str]) -> Row:
-    passed = {name: entry for name, entry in choice.entries.items() if entry.passed}
-    best = [name for name, entry in passed.items() if next(iter(passed.values())).against(entry).tie]
     ratios = {other: choice.contrast(PAPERS_CENTERING, other) for other in others}
     return {
         "Problem": choice.contest.title,
@@ -143,7 +162,7 @@ def _row(choice: Alternatives, names: Sequence[str], others: Sequence[str]) -> R
         "Sampler": choice.configuration.sampler,
         "Orthog.": yes_or_no(choice.configuration.orthogonalise),
         **{name: _speed(choice, name) for name in names},
-        "Best": " = ".join(sorted(map(str, best))),
+        "Best": _best(choice),
         **{f"hierarchical / {other}": found.number if found else None for other, found in ratios.items()},
         "Budget": choice.configuration.budget,
     }

@@ -32,22 +32,26 @@ def lead_section(main: Sequence[Contest]) -> Section | None:
     blocks: list[Block] = [Paragraph(_EXPLANATION), per_gradient(every[:MOST_ROWS]), table]
     groups = group_by(every, lambda steps: (steps.contest.kind_of_data, steps.contest.machine))
     findings = [_finding(kind, machine, same) for (kind, machine), same in groups.items()]
-    return Section("lead", "Where the lead comes from", blocks, findings)
+    leads = all(steps.ours.speed.value > steps.nuts.speed.value for steps in every)
+    return Section(
+        "lead",
+        "Where the lead comes from" if leads else "Beside NUTS, gradient by gradient",
+        blocks,
+        findings,
+    )
 
 
 def _row(steps: Steps, entry: Entry) -> Row:
-    row: dict[str, str | float | Number] = {
+    gain = factor(entry, steps.nuts, ess_per_gradient)
+    return {
         "Problem": steps.contest.full_title,
         "Sampler": str(entry.configuration),
         "Worst ESS/s": entry.brief,
         "Worst ESS per 1,000 gradients": Number(1e3 * entry.average(ess_per_gradient), mark=entry.mark),
         "Microseconds per gradient": 1e6 * entry.average(seconds_per_gradient),
+        "ESS per gradient / NUTS's": Number(gain, mark=marks_of([*entry.scored, *steps.nuts.scored])),
+        "Time per gradient / NUTS's": factor(entry, steps.nuts, seconds_per_gradient),
     }
-    if entry is not steps.nuts:
-        gain = factor(entry, steps.nuts, ess_per_gradient)
-        row["ESS per gradient / NUTS's"] = Number(gain, mark=marks_of([*entry.scored, *steps.nuts.scored]))
-        row["Time per gradient / NUTS's"] = factor(entry, steps.nuts, seconds_per_gradient)
-    return row
 
 
 def _gain(pairs: Sequence[tuple[Entry, Entry]]) -> str:

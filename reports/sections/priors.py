@@ -1,4 +1,4 @@
-"""Sensitivity to the prior on the variances."""
+"""Sensitivity to the prior."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,6 +10,7 @@ from reports.document.parts import Block, Section
 from reports.document.tables import Row, Table
 from reports.document.text import counted, slug
 from reports.figures.priors import forest
+from reports.sections.blanks import explained
 
 _MOST_SHOWN = 3  # problems with a figure and a finding; the table has them all
 
@@ -27,7 +28,7 @@ def priors_section(studies: Sequence[Sensitivity]) -> Section | None:
         "mean near zero is large even when the move is slight."
     )
     formats = {"Mean, %": "+.1f", "Mean, sds": "+.3f", "Width, %": "+.1f", "Width, sds": "+.2f"}
-    rows = [_row(study, change) for study in studies for change in study.changes()]
+    rows = explained([_row(study, change) for study in studies for change in study.changes()], "undefined")
     blocks.append(
         Table(
             "sensitivity", "Changes with the prior", caption, rows, ("Problem", "Prior", "Parameter"), formats

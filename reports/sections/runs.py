@@ -8,7 +8,8 @@ from reports.analysis.ranking import Configuration, machine_names
 from reports.document.parts import Block, Section
 from reports.document.tables import Cell, Row, Table, yes_or_no
 from reports.document.text import counted, listed
-from reports.stored.records import Run, group_by
+from reports.sections.blanks import explained
+from reports.stored.records import Run, group_by, number
 from reports.stored.results import Results
 
 _LONGEST_REASON = 400
@@ -28,13 +29,18 @@ def failures_section(runs: Sequence[Run]) -> Section | None:
             "Reason": _reason(run),
             "Prior": run.prior,
             "Budget": run.budget,
+            "Time limit, s": _whole(number(run.record["config"]["budget"].get("timeout"))),
             "Seed": str(run.seed),
             "Machine": machines[run.hardware],
             "Run": run.id,
         }
         for run in sorted(failing, key=lambda run: order.index(run.verdict))
     ]
-    caption = "A skipped run asked for something that does not exist. Each run's log is runs/RUN/log.txt."
+    caption = (
+        "A skipped run was not started, as the sampler does not take that model or setting, or is not installed. "
+        "The time limit includes setup. Each run's log is runs/RUN/log.txt."
+    )
+    rows = explained(rows, "not recorded")
     table = Table(
         "not_passed", "Every run that did not pass", caption, rows, ("Status", "Problem", "Sampler")
     )
@@ -42,7 +48,8 @@ def failures_section(runs: Sequence[Run]) -> Section | None:
     findings = []
     if counts:
         kinds = listed(f"{counts[status]:,} {status}" for status in order if counts[status])
-        findings.append(f"{counts.total():,} of {counted(len(runs), 'run')} did not pass: {kinds}.")
+        made = counted(sum(run.status != "skipped" for run in runs), "run")
+        findings.append(f"{counts.total():,} of the {made} made did not pass: {kinds}.")
     if wrong := [f"{run.sampler} on {run.problem.title}" for run in failing if run.status == "wrong"]:
         findings[0] += f" Converged, but not to the reference posterior: {listed(wrong)}."
     return Section("not-passed", "Runs that did not pass", [table], findings)
@@ -64,7 +71,9 @@ def provenance_section(results: Results) -> Section:
             _hardware_row(same, machines[key])
             for key, same in sorted(group_by(runs, lambda r: r.hardware).items())
         ]
-        blocks.append(Table("hardware", "Hardware", "Where the runs were timed.", hardware))
+        blocks.append(
+            Table("hardware", "Hardware", "Where the runs were timed.", explained(hardware, "not recorded"))
+        )
     versions = Counter(
         (name, str(version)) for run in runs for name, version in run.record["versions"].items()
     )
@@ -149,6 +158,7 @@ def _data_table(runs: Sequence[Run]) -> Table:
                     "Source": "simulated" if run.problem.simulated else str(problem["credit"] or ""),
                 }
             )
+    rows = explained(rows, "not recorded")
     return Table("problems", "Problems", "The data and models, without their variants.", rows, folded=True)
 
 

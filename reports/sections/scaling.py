@@ -12,8 +12,12 @@ from reports.document.parts import Block, Section
 from reports.document.tables import Row, Table
 from reports.document.text import counted, listed
 from reports.figures.scaling import growth
+from reports.sections.blanks import explained
 from reports.stored.records import group_by
 
+_UNMEASURED = (
+    "Not measured are the gradients of a sampler that takes none, and the draws of a point estimate."
+)
 _IN_FINDINGS = {
     "Seconds per 1,000 iterations": "time per iteration",
     "Microseconds per gradient": "time per gradient",
@@ -39,13 +43,18 @@ def scaling_section(contests: Sequence[Contest]) -> Section | None:
     ]
     caption = (
         "The power of the scale that each measure follows, ± its standard error from three scales on: 1 is linear "
-        "growth. Only runs that passed the gate count. Peak memory includes Python and its libraries, which "
-        "flattens its slope. Seconds depend on the budget, which the next table gives."
+        "growth. A slope needs two scales whose runs passed the gate or gave a point estimate. Peak memory includes "
+        "Python and its libraries, which flattens its slope. Seconds depend on the budget, which the next table "
+        "gives. " + _UNMEASURED
     )
     formats = dict.fromkeys(slopes[0], "+.2f")
+    slopes = explained(slopes, "not measured")
     blocks.append(Table("scaling_slopes", "Log-log slopes", caption, slopes, ("Problem", "Sampler"), formats))
-    rows = [_row(series, scale) for series in every for scale in series.points]
-    caption = f"Geometric means over the seeds that passed the gate. {NOT_PASSED} is one run, where none did."
+    rows = explained([_row(series, scale) for series in every for scale in series.points], "not measured")
+    caption = (
+        f"Geometric means over the seeds that passed the gate. {NOT_PASSED} is one run, where none did. "
+        + _UNMEASURED
+    )
     blocks.append(
         Table("scaling", "At each scale", caption, rows, ("Problem", "Sampler"), {"Scale": "g"}, True)
     )
@@ -81,6 +90,7 @@ def _finding(sampler: str, every: Sequence[Series]) -> str:
         for name, words in _IN_FINDINGS.items()
         if (slopes := [slope for series in every if math.isfinite(slope := series.slope(name).value)])
     ]
-    problems = counted(len({series.problem for series in every}), "simulated problem")
+    sloped = {s.problem for s in every if any(math.isfinite(s.slope(name).value) for name in _IN_FINDINGS)}
+    problems = counted(len(sloped), "simulated problem")
     lead = f"Mean log-log slopes of {sampler} against the size of {problems} (1 is linear)"
     return f"{lead}: {listed(powers)}." if powers else ""

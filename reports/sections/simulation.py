@@ -9,14 +9,17 @@ from reports.document.parts import Block, Section
 from reports.document.tables import Row, Table
 from reports.document.text import counted, listed
 from reports.figures.simulation import DRAWN_KINDS, coverage_and_bias
+from reports.sections.blanks import explained
 from reports.stored.records import Run, group_by
 
 _FORMATS = {"Bias": "+.3f", "Bias, %": "+.1f", "RMSE": ".3f", "Coverage, %": ".1f"}
+_BLANKS = {"Bias, %": "n/a", "Coverage, %": "no interval", "Parameters": "no estimate"}
 _MOST_ARMS = 120  # in the figure
 _KEY = (
     "Estimates are posterior means, or point estimates, on the link scale, ± one Monte Carlo error. Failed "
     "replicates did not pass the gate or did not converge, and are left out, which can flatter a method. "
-    "Coverage is of 95% intervals, among the replicates that gave one."
+    "Coverage is of 95% intervals, among the replicates that gave one. A bias in percent is given only for sds "
+    "and dispersions, whose truth is away from zero, and is n/a elsewhere."
 )
 
 
@@ -36,6 +39,7 @@ def simulation_section(runs: Sequence[Run]) -> Section | None:
         for arm in arms
         for name in arm.parameters()
     ]
+    by_kind, by_parameter = (explained(rows, "no estimate", _BLANKS) for rows in (by_kind, by_parameter))
     caption = f"{_KEY} The coefficients' bias is measured away from zero, so a negative one is shrinkage."
     filters = ("Problem", "Method", "Parameters", "Parameter")
     blocks: list[Block] = [Table("simulation", "By kind of parameter", caption, by_kind, filters, _FORMATS)]
@@ -68,13 +72,13 @@ def _row(arm: Arm, what: Row, performance: Performance) -> Row:
 def _finding(sampler: str, arms: Sequence[Arm]) -> str:
     total, usable = sum(len(arm.runs) for arm in arms), sum(len(arm.usable) for arm in arms)
     problems = counted(len({arm.problem for arm in arms}), "problem")
-    text = f"On {total:,} simulated data sets of {problems}, {sampler} failed on {total - usable or 'none'}."
+    text = f"In {total:,} runs on simulated data sets of {problems}, {sampler} failed in {total - usable or 'none'}."
     coverages = []
     for kind in KINDS:
         shares = [arm.performance(arm.parameters(kind)).coverage.value for arm in arms]
         if shares := [share for share in shares if math.isfinite(share)]:
             coverages.append(f"{fmean(shares):.0f}% of {kind}")
-    text += f" Its 95% intervals cover {listed(coverages)}." if coverages else ""
+    text += f" On average its 95% intervals cover {listed(coverages)}." if coverages else ""
     biases = [(arm.performance(arm.parameters("sds")).relative_bias, arm) for arm in arms]
     if biases := [(bias, arm) for bias, arm in biases if math.isfinite(bias.error)]:
         bias, arm = max(biases, key=lambda pair: abs(pair[0].value))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bench.record.reading import DamagedRecord, parse_record
 from problems.errors import InputError
 from reports.stored.judging import judged_by_newest_reference, with_agreements
+from reports.stored.labels import with_readable_priors
 from reports.stored.records import MANY_REPLICATES, Run, group_by, run_of
 from reports.stored.rescoring import lacks_folded_ess, rescored
 from reports.stored.selection import Only, selected
@@ -55,7 +56,7 @@ def load_runs(folders: Sequence[Path], only: Only | None = None) -> Results:
         runs.append(judged_by_newest_reference(current, [current.folder.parents[1], *folders]))
         reason = f"its data or adapter changed; {current.id} replaces it"
         stale += [LeftOut(run.folder, reason) for run in versions if run.id != current.id]
-    runs = _tell_problems_apart(selected(with_agreements(runs), only or {}))
+    runs = _tell_problems_apart(selected(with_readable_priors(with_agreements(runs)), only or {}))
     runs.sort(key=lambda run: (run.problem.order, run.prior, run.sampler, run.seed, run.id))
     return Results(runs, damaged, stale)
 

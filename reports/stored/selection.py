@@ -12,7 +12,7 @@ Only: TypeAlias = Mapping[str, Collection[str]]  # a run must have one of each k
 _KEYS: dict[str, Callable[[Run], tuple[str, ...]]] = {
     "problem": lambda run: (run.problem.name, run.problem.label),
     "sampler": lambda run: (run.sampler_name, run.sampler),
-    "prior": lambda run: (run.prior.partition(" ")[0], run.prior),
+    "prior": lambda run: (run.prior.partition(" ")[0], run.prior, str(run.record["labels"]["prior"])),
     "budget": lambda run: (run.budget.partition(" ")[0], run.budget),
     "centering": lambda run: (run.centering or "default",),
     "seed": lambda run: (str(run.seed),),

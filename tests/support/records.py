@@ -7,6 +7,7 @@ import json
 import numpy as np
 
 REAL = {"indonesia", "toenail", "epilepsy", "contraception", "verbagg", "grouseticks", "ny_leukemia", "mine"}
+REAL |= {"lecturers", "houses", "rainforest"}
 REFERENCE = {
     **{"name": "made up", "sampler": "nuts", "confirmed": True, "made": None, "gap": 1.0},
     **{"distance": 0.01, "parameter": "x", "sd_distance": 0.01, "sd_parameter": "x"},

@@ -6,6 +6,7 @@ from reports.analysis.estimates import Number
 from reports.document.parts import Block, Paragraph
 from reports.document.tables import Row, Table
 from reports.document.text import counted, slug
+from reports.sections.blanks import explained
 from reports.sections.one_fit.cells import interval_cells
 from reports.stored.fitted import Fitted
 from reports.stored.records import Run
@@ -79,6 +80,7 @@ def _regions_tables(run: Run, term: str, regions: Any) -> list[Table]:
             *(regions[key].values.tolist() for key in keys), strict=True
         )
     ]
+    rows = explained(rows, "undefined")
     stem, title, formats = f"{slug(run.problem.stem)}_{slug(term)}", f"Regions of {term}", {chance: ".3f"}
     caption = (
         f"Each region's totals, and their ratios to its exposure: as observed, and the {regions.attrs['ratio_label']} "

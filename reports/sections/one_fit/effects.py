@@ -11,6 +11,7 @@ from reports.document.parts import Block, Paragraph
 from reports.document.tables import Row, Table
 from reports.document.text import slug
 from reports.figures.effects import conditions, effects_forest, estimates_are, predicted_means
+from reports.sections.blanks import explained
 from reports.sections.one_fit.cells import interval_cells
 from reports.stored.fitted import Fitted, has_fitted
 from reports.stored.records import Run
@@ -43,6 +44,10 @@ def effects_blocks(run: Run, fitted: Fitted) -> list[Block]:
     return blocks
 
 
+def _explained(rows: Sequence[Row]) -> list[Row]:
+    return explained(rows, "not estimated", {"Where": "anywhere"})
+
+
 def _steps_table(run: Run, scale: Scale, covariates: Sequence[Any]) -> Table:
     rows: list[Row] = []
     for steps in covariates:
@@ -64,7 +69,7 @@ def _steps_table(run: Run, scale: Scale, covariates: Sequence[Any]) -> Table:
     )
     name, title = f"effects_{slug(run.problem.stem)}", f"{scale.effect} for each covariate"
     filters = ("Covariate",) if len(rows) > _MOST_UNFOLDED else ()
-    return Table(name, title, caption, rows, filters, {f"Chance above {scale.no_effect}": ".3f"})
+    return Table(name, title, caption, _explained(rows), filters, {f"Chance above {scale.no_effect}": ".3f"})
 
 
 def _means_table(run: Run, covariates: Sequence[Any]) -> Table:
@@ -77,7 +82,12 @@ def _means_table(run: Run, covariates: Sequence[Any]) -> Table:
             rows.append(where | interval_cells(heading, *values))
     caption = f"{estimates_are(run)}, {conditions(run, covariates[0])}."
     return Table(
-        f"means_{slug(run.problem.stem)}", "Predicted means", caption, rows, ("Covariate",), folded=True
+        f"means_{slug(run.problem.stem)}",
+        "Predicted means",
+        caption,
+        _explained(rows),
+        ("Covariate",),
+        folded=True,
     )
 
 
@@ -95,4 +105,11 @@ def _from_coefficients(run: Run, scale: Scale) -> list[Block]:
         "The exponential of each coefficient: for one more unit of its column, or for a level against its "
         "baseline, with the other columns held fixed. With 95% intervals."
     )
-    return [Table(f"ratios_{slug(run.problem.stem)}", f"{scale.effect} for each coefficient", caption, rows)]
+    return [
+        Table(
+            f"ratios_{slug(run.problem.stem)}",
+            f"{scale.effect} for each coefficient",
+            caption,
+            _explained(rows),
+        )
+    ]

@@ -8,6 +8,7 @@ from reports.analysis.ranking import Configuration
 from reports.document.parts import Block, Paragraph
 from reports.document.tables import Row, Table
 from reports.document.text import counted, listed, slug
+from reports.sections.blanks import explained
 from reports.stored.records import Run
 
 _WARNINGS: dict[Status, str] = {
@@ -102,7 +103,9 @@ def estimates_table(run: Run, folded: bool, in_curve: Collection[str] = ()) -> T
     if "spline" in run.term_kinds:
         caption += " The rows [q25], [q50] and [q75] are a curve at its covariate's quartiles."
     if in_curve:
-        rows = [{**row, "Note": "part of a curve" if row["Parameter"] in in_curve else ""} for row in rows]
+        rows = [
+            {**row, "Note": "part of a curve" if row["Parameter"] in in_curve else "none"} for row in rows
+        ]
         caption += " A coefficient that is part of a curve depends on its basis, and means nothing alone."
     if "ar1" in run.term_kinds:
         caption += " rho is the correlation of a series over one step."
@@ -114,6 +117,7 @@ def estimates_table(run: Run, folded: bool, in_curve: Collection[str] = ()) -> T
         caption += " Mean is the estimate, and sd its standard error."
     title = f"Estimates for {run.problem.title}" + ("" if run.ok else f", {run.status}")
     name = f"fit_{slug(run.problem.stem)}_summary"
+    rows = explained(rows, "not estimated" if run.is_estimate else "undefined", {"Truth": "not known"})
     return Table(name, title, caption, rows, formats={"R-hat": ".3f"}, folded=folded)
 
 

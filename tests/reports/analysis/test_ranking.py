@@ -78,14 +78,14 @@ def test_the_headline_takes_the_best_rival_and_shows_losses(tmp_path, report):
     page = report()
     rows = read_table(page, "headline")
     assert [(row["Problem"], row["Ratio"] + row["Ratio mark"], row["Outcome"]) for row in rows] == [
-        ("epilepsy", "*", "no rival passed"),
-        ("indonesia", "20", "win"),
-        ("toenail", "5", "win"),
         ("verbagg", "*", "loss"),
-        ("Geometric mean, 2 real problems", "10", ""),
+        ("epilepsy", "*", "no rival passed"),
+        ("toenail", "5", "win"),
+        ("indonesia", "20", "win"),
+        ("Geometric mean, 2 small real problems", "10", ""),
         ("example1 (simulated)", "0.25", "loss"),
     ]
-    assert (rows[1]["Best rival"], rows[1]["Its options"]) == (
+    assert (rows[3]["Best rival"], rows[3]["Its options"]) == (
         *("nuts_stan metric=dense, partial", "metric=dense, target_accept=0.8"),
     )
     assert [row["Ratio"] for row in read_table(page, "headline_other_settings")] == ["25"]
@@ -93,7 +93,7 @@ def test_the_headline_takes_the_best_rival_and_shows_losses(tmp_path, report):
         row["Next sampler"] for row in read_table(page, "recommendations")
     )
     text = page.read_text(encoding="utf-8")
-    assert "The best rival is nuts_stan (metric=dense, partial) on indonesia; polya_gamma on toenail." in text
+    assert "The best rival is polya_gamma on toenail; nuts_stan (metric=dense, partial) on indonesia." in text
     assert "loses to a rival on example1 (simulated); it did not pass the gate on verbagg" in text
     assert text.index('id="findings"') < text.index('id="ranking"') < text.index('id="fits"')
 
@@ -146,7 +146,7 @@ def test_a_rivals_configuration_is_judged_under_the_budget_with_most_seeds(tmp_p
         store_seeds(tmp_path, problem, "gibbs", 100, centering="interweaved")
         store(tmp_path, problem, "gibbs", 125, centering="interweaved", budget="short")
     store(tmp_path, "toenail", "gibbs", 200, centering="none", budget="short")
-    assert [row["Ratio"] for row in read_table(report(), "headline")[:2]] == ["10", "5"]
+    assert [row["Ratio"] for row in read_table(report(), "headline")[:2]] == ["5", "10"]
 
 
 def test_a_rival_stands_on_its_best_warm_up(tmp_path, report):

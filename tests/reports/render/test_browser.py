@@ -51,10 +51,10 @@ def shown(browser):
     )
 
 
-def test_sorting_is_numeric_with_empty_cells_last(browser):
+def test_sorting_is_numeric_with_cells_that_have_no_figure_last(browser):
     before = shown(browser)
     heading = browser.find_element("xpath", "//*[@id='table-ranking']//button[.='Worst ESS/s']")
-    for expected in (["80.0", "950", "12,000", ""], ["12,000", "950", "80.0", ""], before):
+    for expected in (["80.0", "950", "12,000", "failed"], ["12,000", "950", "80.0", "failed"], before):
         heading.click()
         assert shown(browser) == expected
 

@@ -106,7 +106,7 @@ def test_curves_by_group_share_their_axes_and_their_parts_are_marked(tmp_path, r
     frame = FRAME.assign(x=FRAME["x"] + 3 * (FRAME["sex"] == "m"))
     noise_fit("count ~ z + sex + s(x, k=4, by=sex)", frame).save(tmp_path)
     rows = read_table(report(), "fit_data_summary")
-    assert [row["Parameter"] for row in rows if row["Note"]] == [
+    assert [row["Parameter"] for row in rows if row["Note"] == "part of a curve"] == [
         "Intercept",
         "sex[m]",
         "x:sex[f]",

@@ -15,7 +15,8 @@ from reports.analysis.linearity import anywhere
 from reports.analysis.ranking import contests_of
 from reports.analysis.sensitivity import pool, sensitivities
 from reports.sections.applications import applications_section
-from reports.sections.claims import FIGURE_3_PRIORS, claims_section
+from reports.sections.claims import claims_section
+from reports.sections.claims.stability import FIGURE_3_PRIORS
 from reports.stored.results import load_runs
 
 
@@ -123,7 +124,17 @@ def test_scaling_slopes_leave_out_the_ess_of_unconverged_runs(tmp_path, report):
 def verdicts(results):
     runs = load_runs([results]).runs
     table = claims_section(contests_of(runs), sensitivities(runs)).blocks[0]
-    names = ("vitamin", "nonlinear", "means", "widths", "erratic", "centering")
+    names = (
+        "vitamin",
+        "nonlinear",
+        "means",
+        "widths",
+        "erratic",
+        "centering",
+        "mixing",
+        "caregiver",
+        "cape_cod",
+    )
     return dict(zip(names, (row["Verdict"] for row in table.rows), strict=True))
 
 
@@ -141,7 +152,8 @@ def test_a_fit_to_a_file_named_like_an_application_is_not_held_to_the_paper(tmp_
 
 
 @pytest.mark.parametrize(
-    ("mean", "verdict"), [(0.2, "not supported"), (0.9, "supported"), (2.0, "not supported")]
+    ("mean", "verdict"),
+    [(0.61, "agrees in sign"), (0.66, "agrees in sign"), (-0.2, "differs in sign"), (0.001, "inconclusive")],
 )
 def test_the_claim_on_vitamin_a(tmp_path, mean, verdict):
     store(tmp_path, "indonesia", parameters={"vit_a_deficient": summary(mean)})
@@ -161,7 +173,7 @@ def test_the_claim_on_age_allows_for_uneven_quartiles(tmp_path, bend, verdict):
 def test_the_claims_on_priors_allow_for_monte_carlo_error(tmp_path, move, mcse, verdict):
     def parameters(factor):
         uncovered = {name: summary(factor**20) for name in ("Intercept", "age", "sd[s(age)]")}
-        return {"female": summary(-factor, 0.5 * factor**3, mcse), **uncovered}
+        return {"female": summary(-factor, 0.4 * factor**3, mcse), **uncovered}
 
     store(tmp_path, "indonesia", parameters=parameters(1))
     for prior in FIGURE_3_PRIORS:
@@ -174,7 +186,8 @@ def test_the_claims_on_priors_allow_for_monte_carlo_error(tmp_path, move, mcse, 
     ("last_seed", "verdict"),
     [
         ({}, "not supported"),
-        ({"status": "unconverged"}, "supported"),
+        ({"status": "unconverged"}, "inconclusive"),
+        ({"status": "wrong"}, "supported"),
         ({"parameters": {"x": summary(1.2), "sd[g]": summary(2.0)}}, "supported"),
     ],
 )
@@ -189,12 +202,88 @@ def test_the_claim_that_the_vaguest_prior_is_erratic(tmp_path, last_seed, verdic
 
 @pytest.mark.parametrize(
     ("speed", "status", "verdict"),
-    [(300, "ok", "supported"), (105, "ok", "not supported"), (300, "unconverged", "not supported")],
+    [
+        (300, "ok", "supported"),
+        (105, "ok", "inconclusive"),
+        (30, "ok", "not supported"),
+        (300, "unconverged", "inconclusive"),
+    ],
 )
 def test_the_claim_that_hierarchical_centering_helps(tmp_path, speed, status, verdict):
     store_seeds(tmp_path, "indonesia", "gibbs", 100, centering="none")
     store_seeds(tmp_path, "indonesia", "gibbs", speed, centering="hierarchical", status=status)
     assert verdicts(tmp_path)["centering"] == verdict
+
+
+@pytest.mark.parametrize("lucky_seeds", [0, 3])
+def test_a_centering_that_misses_the_gate_decides_nothing(tmp_path, report, lucky_seeds):
+    store_seeds(tmp_path, "indonesia", "gibbs", 100, centering="hierarchical")
+    for seed in range(lucky_seeds + 1):
+        store(
+            tmp_path,
+            "indonesia",
+            "gibbs",
+            10,
+            seed=seed,
+            centering="none",
+            status="ok" if seed else "unconverged",
+        )
+    assert verdicts(tmp_path)["centering"] == "inconclusive"
+    (row,) = read_table(report(), "centering")
+    assert (row["Best"], row["hierarchical / none"]) == ("undecided: runs did not pass", "")
+
+
+@pytest.mark.parametrize(
+    ("steady", "verdict"), [({}, "inconclusive"), ({"height": summary(3.0, mcse=0.001)}, "partly supported")]
+)
+def test_a_percentage_of_a_coefficient_near_zero_refutes_nothing(tmp_path, steady, verdict):
+    for prior, mean in (("ig_0.01", 0.05), *((prior, 0.06) for prior in FIGURE_3_PRIORS)):
+        store(tmp_path, "indonesia", prior=prior, parameters={"female": summary(mean, mcse=0.0001), **steady})
+    assert verdicts(tmp_path)["means"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("rhats", "verdict"),
+    [((1.005, 1.009), "reproduced"), ((1.005, 1.02), "partly reproduced"), ((1.02,), "not reproduced")],
+)
+def test_the_claims_on_convergence_take_the_papers_settings_parameters_and_bounds(tmp_path, rhats, verdict):
+    way = {"budget": "paper chains=2", "centering": "hierarchical", "orthogonalise": False}
+    for (seed, rhat), problem in product(enumerate(rhats), ["indonesia", "caregiver_stress"]):
+        parameters = {"x": summary(1.0, rhat=rhat), "sd[g]": summary(2.0, rhat=1.5)}
+        store(tmp_path, problem, seed=seed, status="unconverged", parameters=parameters, **way)
+    store(tmp_path, "indonesia", "structured", **way)
+    store(tmp_path, "indonesia", **way | {"budget": "paper draws=50000"})
+    found = verdicts(tmp_path)
+    assert found["mixing"] == verdict
+    assert (found["caregiver"], found["cape_cod"]) == ("reproduced on simulated data", "not measured")
+
+
+def test_the_scaling_figure_tells_what_was_not_run_from_what_failed(tmp_path, report):
+    ends = {"structured": "ok", "gibbs": None, "slice": "timeout", "ars": "failed"}
+    for (sampler, last), scale in product(ends.items(), (1, 10, 100)):
+        if status := last if scale == 100 else "ok":
+            label = "example1" + f" scale={scale}" * (scale > 1)
+            store(tmp_path, label, sampler, status=status, settings={"scale": scale})
+    text = report().read_text(encoding="utf-8")
+    for words in ("Not run: gibbs", "Out of time: slice", "Failed: ars"):
+        assert f"{words} at scale 100 of example1 (simulated)." in text
+
+
+def test_priors_with_conditional_means_have_readable_labels_and_stay_apart(tmp_path, report):
+    for means in (
+        "",
+        " conditional_means=1#0123abcd",
+        " conditional_means=2#0123abcd",
+        " conditional_means=2#ffff0000",
+    ):
+        store(tmp_path, prior=f"ig_0.01{means}")
+    page = report()
+    assert {row["Prior"] for row in read_table(page, "sensitivity")} == {
+        "ig_0.01 with 1 conditional mean",
+        "ig_0.01 with 2 conditional means (set 1)",
+        "ig_0.01 with 2 conditional means (set 2)",
+    }
+    assert "#0123abcd" not in page.read_text(encoding="utf-8")
 
 
 def test_the_search_for_a_bend_ignores_a_slope_and_keeps_its_false_alarm_rate():

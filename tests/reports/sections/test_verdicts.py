@@ -67,7 +67,9 @@ def test_each_of_the_papers_samplers_has_its_time_to_converge_or_the_time_that_d
     assert [(r["Sampler"], r["Seconds"] + r["Seconds mark"]) for r in read_table(page, "applications")] == [
         *(("gibbs, interweaved", "8"), ("ars, hierarchical", "100*"), ("jags", "300*"))
     ]
-    assert "did not suffice for ars on indonesia and jags on indonesia" in page.read_text(encoding="utf-8")
+    assert "before they converged for ars on indonesia and jags on indonesia" in page.read_text(
+        encoding="utf-8"
+    )
 
 
 def store_with_failures(results, factor):

@@ -83,12 +83,13 @@ def _search(arguments: argparse.Namespace, warden: "Warden") -> int:
 
 
 def _show_winners(search: "Search") -> None:
-    from rich.table import Table
+    from rich.text import Text
 
     from bench.search.race import standings
-    from bench.sweep.command import stdout
+    from reports.render.terminal import print_table
 
-    table = Table("problem", "family", "tried", "enters the comparison", "worst ESS/s", "pilots", box=None)
+    headings = ("problem", "family", "tried", "enters the comparison", "worst ESS/s", "pilots")
+    rows = []
     for contest in search.pilots:
         pilots = search.pilots[contest] | search.warmup_pilots.get(contest, {})
         scored = {standing.setting: standing for standing in standings(pilots)}
@@ -97,5 +98,6 @@ def _show_winners(search: "Search") -> None:
             if standing := scored.get(setting):
                 score = f"{standing.score:,.1f}" + " (suspect)" * standing.is_suspect
                 count = str(standing.pilots)
-            table.add_row(*contest, str(len(pilots)), str(setting), score, count)
-    stdout().print(table)
+            cells = (*contest, str(len(pilots)), str(setting), score, count)
+            rows.append(dict(zip(headings, map(Text, cells), strict=True)))
+    print_table("", rows, keys=("problem", "family", "enters the comparison"))

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from reports.analysis.estimates import figures
@@ -18,6 +16,7 @@ from reports.analysis.ranking import (
     is_a_benchmark,
 )
 from reports.document.text import counted, printable
+from reports.render.terminal import print_table
 from reports.stored.records import Run
 from reports.stored.results import load_runs
 from reports.stored.selection import Only
@@ -36,7 +35,7 @@ def print_ranking(folders: Sequence[Path], only: Only | None = None) -> None:
     ranked = is_a_benchmark(runs)
     console = Console(highlight=False)
     for contest in contests if ranked else ():
-        console.print(_table(contest))
+        _print_contest(contest)
     remarks = [] if ranked else [_fit_line(run) for run in runs]
     remarks += [f"Left out as damaged: {record}" for record in results.damaged]
     if results.stale and not only:
@@ -65,13 +64,10 @@ def _fit_line(run: Run) -> str:
     )
 
 
-def _table(contest: Contest) -> Table:
+def _print_contest(contest: Contest) -> None:
     budgets = {entry.configuration.budget for entry in contest.entries}
     title = f"{contest.title}, prior {contest.prior}" + (
         f", budget {min(budgets)}" if len(budgets) == 1 else ""
-    )
-    table = Table(
-        title=Text(printable(title), "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
     )
     places, rows = contest.places(), []
     for entry in contest.entries:
@@ -85,11 +81,6 @@ def _table(contest: Contest) -> Table:
             entry.worst_parameter,
             entry.status,
         )
-        rows.append(dict(zip(_HEADINGS, cells, strict=True)))
-    headings = [heading for heading in _HEADINGS if any(row[heading] for row in rows)]
-    for heading in headings:
-        table.add_column(heading, justify="right" if heading.endswith("ESS/s") else "left", overflow="fold")
-    for entry, row in zip(contest.entries, rows, strict=True):
-        texts = (Text(printable(row[heading])) for heading in headings)
-        table.add_row(*texts, style=None if entry.passed else "dim")
-    return table
+        texts = (Text(printable(cell), "" if entry.passed else "dim") for cell in cells)
+        rows.append(dict(zip(_HEADINGS, texts, strict=True)))
+    print_table(printable(title), rows, keys=["Sampler"], numeric=["Worst ESS/s", "Bulk ESS/s"])

@@ -4,9 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from reports.analysis.estimates import LEAST_SEEDS, figures, geometric_mean
@@ -14,9 +12,11 @@ from reports.analysis.focus import focus_of
 from reports.analysis.lead import Duel, duel_in
 from reports.analysis.ranking import REMARKS, Configuration, contests_of, marks_of
 from reports.document.text import counted, listed, printable
+from reports.render.terminal import print_table
 from reports.stored.records import Run, group_by
 from reports.stored.results import load_runs
 
+_HEADINGS = ("Problem", "Outcome", "Ratio", "95% interval", "Best other")
 _COLOURS = {"win": "green", "tie": "yellow", "loss": "red"}
 _PLURALS = {"win": "wins", "tie": "ties", "loss": "losses"}
 
@@ -37,7 +37,7 @@ def print_verdict(folders: Sequence[Path], ids: Collection[str], sampler: str) -
         for line in _failure_lines(failures):
             say(f"  {line}")
     if duels:
-        console.print(_table(duels, sampler))
+        _print_duels(duels, sampler)
         say(_tally(duels, sampler), "bold")
     marks = marks_of([run for duel in duels for run in (*duel.ours.scored, *duel.rival.scored)])
     for mark in marks:
@@ -58,15 +58,8 @@ def _failure_lines(failures: Sequence[Run]) -> list[str]:
     return lines
 
 
-def _table(duels: Sequence[Duel], sampler: str) -> Table:
-    table = Table(
-        title=Text(printable(f"Worst ESS per second of {sampler}, over the best other sampler's"), "bold"),
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-    )
-    for heading in ("Problem", "Outcome", "Ratio", "95% interval", "Best other"):
-        table.add_column(heading, justify="right" if heading == "Ratio" else "left", overflow="fold")
+def _print_duels(duels: Sequence[Duel], sampler: str) -> None:
+    rows = []
     for duel in duels:
         ratio = duel.contrast.number
         cells = (
@@ -76,8 +69,9 @@ def _table(duels: Sequence[Duel], sampler: str) -> Table:
             Text(_interval(duel)),
             Text(printable(str(duel.rival.configuration))),
         )
-        table.add_row(*cells)
-    return table
+        rows.append(dict(zip(_HEADINGS, cells, strict=True)))
+    title = printable(f"Worst ESS per second of {sampler}, over the best other sampler's")
+    print_table(title, rows, keys=["Problem"], numeric=["Ratio"])
 
 
 def _interval(duel: Duel) -> str:

@@ -1,6 +1,6 @@
 """The parts of a report: sections of paragraphs, tables and figures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -22,7 +22,36 @@ class Paragraph(NamedTuple):
     lead: str = ""  # its first words, in bold
 
 
-Block: TypeAlias = Paragraph | Table | Picture
+class Choice(NamedTuple):
+    """One problem in a `Chooser`. A cell is its value and its uncertainty, as they are shown."""
+
+    title: str
+    kinds: Sequence[str]  # by which the reader can narrow the problems
+    speeds: Sequence[tuple[str, str]]  # a cell for each sampler
+    settings: Sequence[str]
+    # By two samplers' places, as in "0 2", if both tried it: their ratio, its cell and the first's outcome.
+    pairs: Mapping[str, tuple[float | None, str, str, str]]
+
+
+class Chooser(NamedTuple):
+    """Lets the reader of the page compare any two samplers."""
+
+    samplers: Sequence[str]
+    problems: Sequence[Choice]
+
+
+class Preface(NamedTuple):
+    """What comes before the sections."""
+
+    title: str
+    introduction: str
+    summary: str
+    warnings: Sequence[str]
+    terms: Sequence[tuple[str, str]]  # each with its meaning
+    samplers: Sequence[tuple[str, str]]  # each with what it is
+
+
+Block: TypeAlias = Paragraph | Table | Picture | Chooser
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import TypeAlias
 
 from reports.analysis.estimates import Number, figures
-from reports.document.text import for_latex, for_markdown, for_spreadsheet, printable
+from reports.document.latex_table import Column, latex_table
+from reports.document.text import for_markdown, for_spreadsheet, printable
 
 Cell: TypeAlias = str | int | float | Number | None
 Row: TypeAlias = Mapping[str, Cell]
@@ -99,24 +100,11 @@ class Table:
         return f"{body}\n{for_markdown(f'{self.title}. {self.caption}')}\n"
 
     def latex(self) -> str:
-        def line(cells: Sequence[str]) -> str:
-            return " & ".join(map(for_latex, cells)) + r" \\"
-
-        def alignment(heading: str) -> str:
-            if heading in self.numeric:
-                return "r"
-            return "p{14em}" if any(len(self.text(row, heading)) > 48 for row in self.rows) else "l"
-
-        lines = [
-            r"% Needs \usepackage{booktabs,longtable}",
-            r"\begin{longtable}{" + "".join(map(alignment, self.headings)) + "}",
-            r"\caption{" + for_latex(f"{self.title}. {self.caption}") + r"} \\",
-            *(r"\toprule", line(self.headings), r"\midrule", r"\endfirsthead"),
-            *(r"\toprule", line(self.headings), r"\midrule", r"\endhead"),
-            *(line([self.text(row, heading) for heading in self.headings]) for row in self.rows),
-            *(r"\bottomrule", r"\end{longtable}"),
+        columns = [
+            Column.of(heading, [self.parts(row, heading) for row in self.rows], heading in self.numeric)
+            for heading in self.headings
         ]
-        return "\n".join(lines) + "\n"
+        return latex_table(self.name, self.title, self.caption, columns)
 
 
 def yes_or_no(value: bool | None) -> str:

@@ -4,32 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    # After the end of a row, LaTeX would read a bracket or a star as that command's argument.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-    "†": r"\dag{}",
-    "×": r"$\times$",
-}
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
     """One line, without control characters."""
     return _UNPRINTABLE.sub(" ", text)
-
-
-def for_latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in printable(text))
 
 
 def for_markdown(text: str) -> str:

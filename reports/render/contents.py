@@ -16,6 +16,7 @@ from reports.sections.claims import claims_section
 from reports.sections.fits import examples_section, leading_sections
 from reports.sections.headline import findings_section
 from reports.sections.lead import lead_section
+from reports.sections.overview import overview_section
 from reports.sections.priors import priors_section
 from reports.sections.runs import failures_section, provenance_section
 from reports.sections.scaling import scaling_section
@@ -25,7 +26,7 @@ from reports.stored.records import Run, group_by
 from reports.stored.results import Results
 
 
-def _only_fits(runs: Sequence[Run]) -> bool:
+def only_fits(runs: Sequence[Run]) -> bool:
     """Whether the runs are users' fits, or compare nothing: one sampler, prior and centering a problem."""
     return all(run.is_fit for run in runs) or all(
         len({(r.sampler, r.prior, r.centering, r.orthogonalise, r.problem.replicate) for r in same}) == 1
@@ -35,21 +36,21 @@ def _only_fits(runs: Sequence[Run]) -> bool:
 
 
 def title_of(results: Results, focus: Focus) -> str:
-    if not focus.is_ours and not _only_fits(results.runs):
+    if not focus.is_ours and not only_fits(results.runs):
         return f"glmmbench: {focus.label} against other samplers"
     problems = {run.problem for run in results.runs}
     if len(problems) == 1:
         return f"glmmbench: {problems.pop().title}"
     return (
         "glmmbench: fitted models"
-        if _only_fits(results.runs)
+        if only_fits(results.runs)
         else "glmmbench: samplers for general design GLMMs"
     )
 
 
 def sections_of(results: Results, focus: Focus) -> list[Section]:
     runs = results.runs
-    contests, studies, only_fits = contests_of(runs, focus), sensitivities(runs), _only_fits(runs)
+    contests, studies, just_fits = contests_of(runs, focus), sensitivities(runs), only_fits(runs)
     main = main_contests(contests)
     if not is_a_benchmark(runs):
         main = []
@@ -64,7 +65,7 @@ def sections_of(results: Results, focus: Focus) -> list[Section]:
         simulation_section(runs),
         scaling_section(contests),
     ]
-    if only_fits:
+    if just_fits:
         # One fit's own findings say why it did not pass.
         failures = None if len(runs) == 1 and runs[0].parameters else failures_section(runs)
         found = [*leading_sections(runs), failures, *map(_with_its_findings, filter(None, comparisons))]
@@ -73,6 +74,7 @@ def sections_of(results: Results, focus: Focus) -> list[Section]:
         findings = findings_section(contests, main)
         if findings.blocks or any(section and section.findings for section in found):
             found.insert(0, findings)
+        found.insert(0, overview_section(main))
     return _with_distinct_names([*filter(None, found), provenance_section(results)])
 
 

@@ -1,10 +1,9 @@
-"""Writing the report: one self-contained page, with its tables and figures as files beside it."""
+"""Writing the report: one self-contained page, with its article, tables and figures as files beside it."""
 
 import base64
 import io
 import os
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -12,13 +11,14 @@ import jinja2
 from PIL import Image
 
 from problems.errors import InputError
-from reports.analysis.focus import Focus, focus_of
-from reports.analysis.ranking import REMARKS, is_a_benchmark
-from reports.document.parts import Picture, Section
+from reports.analysis.focus import focus_of
+from reports.document.parts import Chooser, Picture, Preface, Section
 from reports.document.tables import Table
-from reports.document.text import counted, printable
-from reports.render.contents import sections_of, title_of
-from reports.stored.results import Results, load_runs
+from reports.document.text import printable
+from reports.render.article import article
+from reports.render.contents import sections_of
+from reports.render.preface import manual_from, preface_of
+from reports.stored.results import load_runs
 from reports.stored.selection import Only
 
 _LINK = re.compile(r'<a href="((?:tables|figures)/[a-z0-9_]+\.[a-z]+)">')
@@ -47,7 +47,9 @@ def write_report(
             files |= {f"tables/{name}": text.encode() for name, text in block.files().items()}
         elif isinstance(block, Picture):
             files |= {f"figures/{block.name}.png": block.png, f"figures/{block.name}.pdf": block.pdf}
-    files["index.html"] = _render(results, sections, subject).encode()
+    preface = preface_of(results, subject)
+    files["report.tex"] = article(preface, sections).encode()
+    files["index.html"] = _render(preface, sections, manual_from(out)).encode()
     try:
         _replace_report(out, files)
     except OSError as error:
@@ -55,33 +57,21 @@ def write_report(
     return out / "index.html"
 
 
-def _render(results: Results, sections: Sequence[Section], focus: Focus) -> str:
+def _render(preface: Preface, sections: Sequence[Section], manual: str) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("reports.render"),
         autoescape=True,
         trim_blocks=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+        finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
+    environment.tests["chooser"] = lambda block: isinstance(block, Chooser)
+    environment.filters["fields"] = lambda part: part._asdict()
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters["embedded"] = _embedded
-    return environment.get_template("page.html").render(
-        title=title_of(results, focus),
-        summary=_summary(results),
-        warnings=_warnings(results),
-        sections=sections,
-    )
-
-
-def _summary(results: Results) -> str:
-    shows_speeds = is_a_benchmark(results.runs)
-    statuses = Counter(run.verdict if shows_speeds else run.status for run in results.runs).most_common()
-    listing = ", ".join(f"{count:,} {status}" for status, count in statuses) or "none can be read"
-    findings = sum(len(run.record["checks"]) for run in results.runs)
-    if findings:
-        listing += f"; {counted(findings, 'finding')}"
-    return f"{counted(len(results.runs), 'run')}: {listing}."
+    return environment.get_template("page.html").render(preface=preface, sections=sections, manual=manual)
 
 
 def _embedded(picture: Picture) -> str:
@@ -89,24 +79,6 @@ def _embedded(picture: Picture) -> str:
     image = io.BytesIO()
     Image.open(io.BytesIO(picture.png)).save(image, "WEBP", lossless=True)
     return "data:image/webp;base64," + base64.b64encode(image.getvalue()).decode()
-
-
-def _warnings(results: Results) -> list[str]:
-    warnings = []
-    timed = results.runs if is_a_benchmark(results.runs) else []
-    if (machines := len({run.hardware for run in timed})) > 1:
-        warnings.append(
-            f"These runs come from {machines} kinds of machine. Timings are compared only within a machine."
-        )
-    for mark, (applies, meaning) in REMARKS.items():
-        if count := sum(applies(run) for run in timed if run.worst_ess > 0):
-            warnings.append(f"A figure marked {mark} {meaning} That holds for {counted(count, 'run')}.")
-    if results.damaged or results.stale:
-        warnings.append(
-            f"Left out: {counted(len(results.damaged), 'damaged record')} and "
-            f"{counted(len(results.stale), 'stale run')}. The last section names them."
-        )
-    return warnings
 
 
 def _replace_report(out: Path, files: Mapping[str, bytes]) -> None:

@@ -1,5 +1,30 @@
 "use strict";
 const collator = new Intl.Collator("en", { numeric: true });
+const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+// A browser would refill the controls after Back without telling the page. So the page keeps their values itself.
+function keepChoices(box, update) {
+  const controls = [...box.querySelectorAll("input, select")];
+  const kept = history.state?.[box.id];
+  controls.forEach((control, index) => {
+    control.setAttribute("autocomplete", "off");
+    const value = kept?.[index];
+    const isOffered = !control.options || [...control.options].some((option) => option.value === value);
+    if (value !== undefined && isOffered) control.value = value;
+  });
+  const keep = () => history.replaceState({ ...history.state, [box.id]: controls.map((c) => c.value) }, "");
+  let isChanged = Boolean(kept);
+  for (const type of ["input", "change"]) {
+    box.addEventListener(type, () => {
+      isChanged = true;
+      update();
+      keep();
+    });
+  }
+  addEventListener("hashchange", () => isChanged && keep());
+  addEventListener("pageshow", (event) => event.persisted && update());
+  update();
+}
 
 // A click sorts up, a second down, and a third restores the report's order. Empty cells always come last.
 function makeSortable(table, rows) {
@@ -7,7 +32,7 @@ function makeSortable(table, rows) {
   headings.forEach((heading, column) => {
     const numeric = heading.classList.contains("number");
     const key = (row) => {
-      const text = row.cells[column].textContent.trim();
+      const text = row.cells[column].firstChild?.textContent.trim() ?? "";
       const value = numeric ? parseFloat(text.replaceAll(",", "")) : text;
       return value === "" || Number.isNaN(value) ? null : value;
     };
@@ -33,8 +58,8 @@ function makeSortable(table, rows) {
 
 function makeFilterable(table, rows) {
   const cells = rows.map((row) => [...row.cells].map((cell) => cell.textContent.trim()));
-  const controls = Object.assign(document.createElement("div"), { className: "controls" });
-  const search = Object.assign(document.createElement("input"), { type: "search", placeholder: "Search" });
+  const controls = element("div", { className: "controls" });
+  const search = element("input", { type: "search", placeholder: "Search" });
   search.setAttribute("aria-label", "Search the table");
   const lists = new Map();
   for (const heading of table.querySelectorAll("th[data-filter]")) {
@@ -46,7 +71,7 @@ function makeFilterable(table, rows) {
     values.sort(collator.compare).forEach((value) => list.add(new Option(value, value)));
     lists.set(heading.cellIndex, list);
   }
-  const count = Object.assign(document.createElement("output"), { className: "quiet" });
+  const count = element("output", { className: "quiet" });
   const update = () => {
     const words = search.value.toLowerCase().split(/\s+/);
     rows.forEach((row, index) => {
@@ -57,13 +82,11 @@ function makeFilterable(table, rows) {
     count.textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} rows`;
   };
   controls.append(search, ...lists.values(), count);
-  controls.addEventListener("input", update);
-  controls.addEventListener("change", update);
-  table.parentElement.before(controls);
-  update();
+  table.closest(".frame").before(controls);
+  keepChoices(table.closest("details"), update);
 }
 
-for (const table of document.querySelectorAll("table")) {
+for (const table of document.querySelectorAll(".table table")) {
   const rows = [...table.tBodies[0].rows];
   if (rows.length > 1) makeSortable(table, rows);
   if (rows.length > 1 && table.querySelector("th[data-filter]")) makeFilterable(table, rows);

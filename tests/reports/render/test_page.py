@@ -1,6 +1,7 @@
 """The page and its files: single fits, labels as text, size, and what is read."""
 
 import re
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
@@ -33,6 +34,8 @@ def test_one_fit_leads_with_its_warning_summary_and_figures_and_keeps_labels_as_
     assert read_table(page, "fit_mine_summary")[0]["Parameter"] == "'" + AWKWARD
 
     links = re.findall(r'(?:href|src)="(?!#|data:)(.*?)"', text)
+    manual, article, *links = links
+    assert (page.parent / unquote(manual)).read_text().startswith("# glmmbench") and article == "report.tex"
     assert sorted(links) == sorted(
         path.relative_to(page.parent).as_posix() for path in page.parent.glob("*/*")
     )
@@ -60,8 +63,8 @@ def test_a_table_in_each_form():
         r"| =a_b\|\[c\] \& | -1,230\* (-2,000 to -1,000) |",
         r"| x\_ | 2 |",
     ]
-    assert r"=a\_b\textbar{}{[}c{]} \& & -1,230{*} (-2,000 to -1,000) \\" in table.latex()
-    assert r"\caption{100\%" in table.latex()
+    assert r"=a\_b\textbar{}{[}c{]} \& & $-$1,230{*} ($-$2,000~to~$-$1,000) \\" in table.latex()
+    assert r"\caption[{100\%}]{100\%. }\label{tab:t}" in table.latex()
 
 
 def test_diagnostics_match_theory():
@@ -115,7 +118,7 @@ def test_a_report_on_all_the_studies_is_small_and_marks_simulated_data(tmp_path)
     store_studies(tmp_path)
     page = write_report([tmp_path])
     assert re.findall('<section id="(.*?)"', page.read_text(encoding="utf-8")) == [
-        *("findings", "ranking", "lead", "accuracy", "centering", "priors"),
+        *("overview", "findings", "ranking", "lead", "accuracy", "centering", "priors"),
         *("claims", "applications", "simulation", "scaling"),
         *("fits", "not-passed", "provenance"),
     ]

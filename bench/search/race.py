@@ -60,11 +60,11 @@ def leaders(ranked: Sequence[Standing], places: int = 1, within: float = 1.0) ->
     return [*best, ranked[0]] if ranked[0].score > TIE * sound[0].score else best
 
 
-def is_hopeless(family: Pilots, rivals: Iterable[Pilots]) -> bool:
-    """Whether even its fastest setting is far behind a sound one of some rival's."""
+def is_hopeless(family: Pilots, rivals: Iterable[Pilots], factor: float = HOPELESS) -> bool:
+    """Whether even its fastest setting is over `factor` times behind a sound one of some rival's."""
     own = standings(family)
     sound = [standing.score for rival in rivals for standing in standings(rival) if not standing.is_suspect]
-    return bool(own) and own[0].score * HOPELESS < max(sound, default=0.0)
+    return bool(own) and own[0].score * factor < max(sound, default=0.0)
 
 
 def variations(pilots: Pilots, key: str, values_for: Callable[[str, Setting], list[Any]]) -> list[Setting]:

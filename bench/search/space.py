@@ -1,6 +1,7 @@
 """What a search may try: its file, narrowed by the command line, and what the adapters declare."""
 
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +19,8 @@ DECLARED = "declared"  # a stage's values are those that each adapter lists
 WARMUP = "budget.warmup"  # the one stage that varies no property of the sampler
 
 _PILOT_LIMITS = ("budget.timeout", "budget.lengthen")
-_SECTIONS = ("problem", "sampler", "families", "stages", "pilot", "entrants", "comparison")
+_SECTIONS = ("problem", "sampler", "families", "stages", "pilot", "entrants", "comparison", "within")
+_OPTIONAL = ("families", "within")
 
 
 class Setting(NamedTuple):
@@ -85,6 +87,7 @@ class Space:
     pilot: dict[str, Any]  # the lines of a study that all pilots share
     entrants: list[str]
     comparison: dict[str, Any]  # the lines that the comparison's runs share
+    within: float  # a family enters the comparison if it is within this factor of the best rival
 
     def values(self, key: str, setting: Setting) -> list[Any]:
         return list(setting.declared(key) or ()) if self.stages[key] == [DECLARED] else self.stages[key]
@@ -104,7 +107,7 @@ def read_space(file: Path, request: Request) -> Space:
     """A typed setting replaces a stage's values. Any other is fixed: a budget's for the pilots, the rest for all."""
     given, folder = read_yaml(file), file.absolute().parent
     for key in (*given, *_SECTIONS):
-        if key not in _SECTIONS or (key not in given and key != "families"):
+        if key not in _SECTIONS or (key not in given and key not in _OPTIONAL):
             fault = (
                 f"has no section {key!r}.{did_you_mean(key, _SECTIONS)}"
                 if key in given
@@ -148,6 +151,7 @@ def read_space(file: Path, request: Request) -> Space:
         pilot=_lines(pilot),
         entrants=entrants,
         comparison=_lines(comparison),
+        within=_within(given.get("within", math.inf)),
     )
     _check_choices(space, [key for key, axis in stages.items() if axis.typed])
     return space
@@ -182,6 +186,12 @@ def _warmups(stage: Axis | None, typed: Grid) -> list[int]:
     elif stage is None:
         return []
     return [Budget(warmup=length).warmup for length in dict.fromkeys(typed.get(WARMUP, stage).values)]
+
+
+def _within(factor: Any) -> float:
+    if type(factor) not in (int, float) or not factor >= 1:
+        raise InputError(f"A search's `within` must be a number, 1 or more, not {factor!r}.")
+    return float(factor)
 
 
 def _pilot_seeds(pilot: Axis | None, comparison: Axis | None) -> list[int]:

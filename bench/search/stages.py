@@ -67,6 +67,7 @@ class Search:
             wanted = [
                 (contest.problem, setting)
                 for contest in self._hopeful()
+                if self._enters(contest)
                 for setting in race.racers(self.pilots[contest], number)
             ]
             yield Stage(f"a race on seed {seed}", seed, wanted)
@@ -74,6 +75,7 @@ class Search:
             wanted = [
                 (contest.problem, winner._replace(warmup=length))
                 for contest in self._hopeful()
+                if self._enters(contest)
                 for winner in race.winners(self.pilots[contest])
                 if any(pilot.score for pilot in self.pilots[contest][winner])
                 for length in space.warmups
@@ -82,10 +84,14 @@ class Search:
 
     def _hopeful(self) -> Iterator[Contest]:
         """The contests that are still worth a pilot."""
-        for contest, pilots in self.pilots.items():
-            rivals = (others for other, others in self.pilots.items() if other.problem == contest.problem)
-            if not race.is_hopeless(pilots, rivals):
-                yield contest
+        return (contest for contest in self.pilots if not self._is_behind(contest, race.HOPELESS))
+
+    def _enters(self, contest: Contest) -> bool:
+        return not self._is_behind(contest, self.space.within)
+
+    def _is_behind(self, contest: Contest, factor: float) -> bool:
+        rivals = (pilots for other, pilots in self.pilots.items() if other.problem == contest.problem)
+        return race.is_hopeless(self.pilots[contest], rivals, factor)
 
     def run(self, stage: Stage) -> None:
         space = self.space
@@ -117,6 +123,8 @@ class Search:
 
     def entries(self, contest: Contest) -> list[Setting]:
         """The settings that a family would enter now."""
+        if not self._enters(contest):
+            return []
         warmups = self.warmup_pilots.get(contest, {})
         return [
             entry for winner in race.winners(self.pilots[contest]) for entry in race.entries(winner, warmups)

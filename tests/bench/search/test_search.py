@@ -103,6 +103,22 @@ def test_the_last_stage_finds_a_warm_up_under_the_comparisons_own_draws(capsys):
     ]
 
 
+def test_a_family_that_is_not_within_the_given_factor_stays_out(capsys):
+    Path("space.yaml").write_text(SPACE.replace("[fast.py, slow.py]}", "[fast.py]}") + "within: 2\n")
+    words = ["sampler=fast.py,slow.py", "sampler.metric=plain", "centering=noncentered", "seed=101"]
+    assert main(["search", "--space", "space.yaml", *words, "prior=half_t", "budget.warmup=200,300"]) == 0
+    assert "budget.warmup: 2 pilots" in capsys.readouterr().out
+    entered = {task.run.labels["sampler"] for task in tasks_of("study=results/winners.yaml", "seed=1")}
+    assert entered == {"structured", "fast"}
+
+
+@pytest.mark.parametrize("factor", ["0.5", "two", ".nan", "true"])
+def test_a_factor_that_could_leave_out_the_best_rival_is_refused(factor, capsys):
+    Path("space.yaml").write_text(f"{SPACE}within: {factor}\n")
+    assert main(["search", "--space", "space.yaml"]) == 2
+    assert "`within` must be a number, 1 or more" in capsys.readouterr().err
+
+
 def test_pilots_that_run_out_of_time_leave_the_rival_in(capsys):
     words = [
         "search",

@@ -66,7 +66,7 @@ docs: $(READY)
 	rm -rf build/site
 	$(BIN)/python -P -m sphinx --quiet --fail-on-warning --conf-dir docs . build/site
 
-# The next six time things: run nothing else meanwhile.
+# From here to `publish`, these time things: run nothing else meanwhile.
 tutorial: $(READY)
 	$(BIN)/python -P docs/follow_tutorial.py
 
@@ -80,22 +80,56 @@ against-release: $(READY)
 speed: $(READY)
 	$(BIN)/glmmbench run -m study=speed results=$(RESULTS)/speed
 
-headline: $(READY)
-	$(BIN)/glmmbench run -m study=speed results=$(RESULTS)/published
-	$(BIN)/python -P docs/write_headline.py $(RESULTS)/published/report
+headline:
+	$(MAKE) publish PIECES="speed large_families rematch" SPEED=speed
+	$(BIN)/glmmbench report $(STORED)
+	$(BIN)/python -P docs/write_headline.py $(STORED)/report
 
-# Each piece resumes where it stopped. `make publish PIECES=centering` makes one, and then reports on all that are stored.
-# The simulation study compares estimates and no speeds, so it alone takes every core.
-PIECES ?= speed,samplers priors paper centering scaling simulation
+# Each piece resumes where it stopped, and `make publish PIECES=centering` makes one. ARGS go to each study.
+PIECES ?= search speed large_families samplers priors paper centering scaling simulation rematch report
+STORED := $(RESULTS)/published
+WINNERS := $(RESULTS)/pilots/winners.yaml
+SPEED ?= $(WINNERS)
+SEARCH_ENDED := grep -E 'after stage ([0-9]+) of \1 ' $(WINNERS)
 publish: $(READY)
-	for piece in $(filter-out simulation,$(PIECES)); do \
-		$(BIN)/glmmbench run -m study=$$piece results=$(RESULTS)/published || exit; \
-	done
-ifneq ($(filter simulation,$(PIECES)),)
-	$(BIN)/glmmbench run -m study=simulation results=$(RESULTS)/published hydra/launcher=joblib
-endif
-	$(BIN)/glmmbench report $(RESULTS)/published --out reports/published
+	for piece in $(PIECES); do $(MAKE) --no-print-directory publish-$$piece || exit; done
+
+# A run that fails or runs out of time is a result, though its sweep exits with 1. A run that is missing is not.
+study = { $(BIN)/glmmbench run -m study=$(1) results=$(STORED) $(2) $(ARGS) || { test $$? = 1 && \
+	$(BIN)/glmmbench run -m study=$(1) results=$(STORED) $(ARGS) --dry-run | grep '^0 to run'; }; }
+
+publish-%:
+	$(call study,$*)
+
+# Pilots give no published figure, and the simulation study compares no speeds, so these two take every core.
+publish-search:
+	$(BIN)/glmmbench search --space conf/published_search.yaml results=$(RESULTS)/pilots hydra/launcher=joblib $(ARGS) \
+		|| { test $$? = 1 && $(SEARCH_ENDED); }
+
+publish-speed:
+	$(if $(filter $(WINNERS),$(SPEED)),$(SEARCH_ENDED))
+	$(call study,$(SPEED))
+
+publish-simulation:
+	$(call study,simulation,hydra/launcher=joblib)
+
+publish-rematch:
+	for round in 1 2 3 4; do \
+		$(BIN)/python -P docs/write_rematch.py $(STORED) $(RESULTS)/rematch.yaml || exit; \
+		test -f $(RESULTS)/rematch.yaml || exit 0; \
+		$(call study,$(RESULTS)/rematch.yaml,--force) || exit; \
+	done; \
+	$(BIN)/python -P docs/write_rematch.py $(STORED)
+
+publish-report:
+	$(BIN)/python -P docs/write_rematch.py $(STORED)
+	$(BIN)/glmmbench report $(STORED) --out reports/published
 	$(BIN)/python -P docs/write_headline.py reports/published
+ifneq ($(wildcard $(WINNERS)),)
+	printf '%s\n' '# Written by `make publish`, from its search.' 'name: speed' \
+		"description: the structured sampler against each small real problem's fastest rivals" > conf/study/speed.yaml
+	grep -v '^description:' $(WINNERS) >> conf/study/speed.yaml
+endif
 
 references: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -P -m bench.conformance.references $(ARGS)

@@ -14,6 +14,9 @@ from pathlib import Path
 import yaml
 
 from reports.analysis.estimates import figures
+from reports.analysis.large import LARGE
+from reports.stored.labels import settings_in
+from reports.stored.records import group_by
 
 ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
@@ -25,10 +28,8 @@ PARTS = ("tables/headline.csv", "tables/headline.md", "tables/hardware.md", "fig
 MARKED = re.compile(
     r"(?<=<!-- headline: written by make publish -->\n).*?(?=<!-- end of headline -->)", re.DOTALL
 )
-HEADINGS = (
-    "| Real data | Ratio (95% interval) | In bulk ESS | Best rival | Seconds with setup: ours; the rival's |\n"
-    "|---|--:|--:|---|--:|\n"
-)
+HEADINGS = ("Ratio (95% interval)", "In bulk ESS", "Best rival", "Seconds with setup: ours; the rival's")
+ALIGNMENTS = ("---", "--:", "--:", "---", "--:")
 
 
 def shown(cell: str) -> str:
@@ -36,7 +37,7 @@ def shown(cell: str) -> str:
     return figures(float(cell), 2) if cell else "–"
 
 
-def line(row: dict[str, str]) -> str:
+def problem_cells(row: dict[str, str]) -> list[str]:
     """One problem. Any outcome but a win is named."""
     ratio = shown(row["Ratio"])
     if row.get("Ratio low"):
@@ -44,8 +45,35 @@ def line(row: dict[str, str]) -> str:
     if row["Outcome"] != "win":
         ratio += f", **{row['Outcome']}**"
     seconds = f"{shown(row['structured seconds with setup'])}; {shown(row['Best rival seconds with setup'])}"
-    cells = (f"`{row['Problem']}`", ratio, shown(row["Ratio in bulk ESS"]), row["Best rival"], seconds)
-    return f"| {' | '.join(cells)} |\n"
+    return [f"`{row['Problem']}`", ratio, shown(row["Ratio in bulk ESS"]), row["Best rival"], seconds]
+
+
+def mean_cells(row: dict[str, str]) -> list[str]:
+    return [row["Problem"], f"**{shown(row['Ratio'])}**", shown(row["Ratio in bulk ESS"])]
+
+
+def point_estimate(row: dict[str, str]) -> str:
+    if not row["Its seconds"]:
+        return row["Point estimate"]
+    is_stopped = bool(row.get("Its seconds mark"))
+    return f"{'over ' * is_stopped}{shown(row['Its seconds'])}, {row['Point estimate']}"
+
+
+def table(kind: str, rows: list[dict[str, str]]) -> str:
+    """Of one kind of data, with the narrowest lead first and the geometric mean last."""
+    problems = sorted((row for row in rows if row["Outcome"]), key=lambda row: float(row["Ratio"] or 0))
+    headings, alignments = [f"{kind.capitalize()} data", *HEADINGS], list(ALIGNMENTS)
+    body = [problem_cells(row) for row in problems]
+    if kind == LARGE:
+        headings.append("Seconds of a point estimate in R")
+        alignments.append("---")
+        body = [[*cells, point_estimate(row)] for cells, row in zip(body, problems, strict=True)]
+    body += [mean_cells(row) for row in rows if not row["Outcome"]]
+
+    def line(cells: list[str]) -> str:
+        return f"| {' | '.join(cells)} |{' |' * (len(headings) - len(cells))}\n"
+
+    return "".join([line(headings), f"|{'|'.join(alignments)}|\n", *map(line, body)])
 
 
 def real_rows(published: Path) -> list[dict[str, str]]:
@@ -54,27 +82,17 @@ def real_rows(published: Path) -> list[dict[str, str]]:
 
 
 def headline(published: Path = PUBLISHED) -> str:
-    """The table of the real problems, with the narrowest lead first and their geometric mean last."""
-    rows = real_rows(published)
-    problems = sorted((row for row in rows if row["Outcome"]), key=lambda row: float(row["Ratio"] or 0))
-    means = [
-        f"| {row['Problem']} | **{shown(row['Ratio'])}** | {shown(row['Ratio in bulk ESS'])} | | |\n"
-        for row in rows
-        if not row["Outcome"]
-    ]
-    return "".join(["\n", HEADINGS, *map(line, problems), *means, "\n"])
-
-
-def settings_in(group: str, label: str) -> dict[str, object]:
-    """A label such as `converge chains=2` as the lines of a study."""
-    name, *changes = label.split()
-    pairs = (change.split("=", 1) for change in changes)
-    return {group: name} | {f"{group}.{key}": yaml.safe_load(value) for key, value in pairs}
+    """A table for each kind of real data, in the report's order, which has the least flattering first."""
+    kinds = group_by(real_rows(published), lambda row: row.get("Data", "real"))
+    return "".join(f"\n{table(kind, rows)}" for kind, rows in kinds.items()) + "\n"
 
 
 def leaders(published: Path = PUBLISHED) -> str:
-    """The study that `glmmbench challenge` reads: `structured`, and then each problem's best rival as it was run."""
-    rows = [row for row in real_rows(published) if row["Outcome"]]
+    """The study that `glmmbench challenge` reads: `structured`, and then each problem's best rival as it was run.
+
+    A challenger meets the rivals on the large problems in the study `large_real`.
+    """
+    rows = [row for row in real_rows(published) if row["Outcome"] and row.get("Data") != LARGE]
     ours = settings_in("budget", rows[0]["Budget"].split("; ")[0])
     grids = [{"problem": [row["Problem"] for row in rows], "sampler": "structured"}]
     for row in rows:
@@ -97,8 +115,8 @@ def leaders(published: Path = PUBLISHED) -> str:
     return f"# Written by `make publish`, from the published headline.\n{text}"
 
 
-def with_headline(readme: str, table: str) -> str:
-    text, places = MARKED.subn(lambda _: table, readme)
+def with_headline(readme: str, tables: str) -> str:
+    text, places = MARKED.subn(lambda _: tables, readme)
     if places != 1:
         raise SystemExit(f"The README must mark one place for the headline, and marks {places}.")
     return text

@@ -1,7 +1,7 @@
 name: speed
 description: the structured sampler against each real problem's fastest rivals
 shared:
-  seed: [21, 22, 23] # no pilot and no tuning used these
+  seed: range(101,106) # no pilot and no tuning used these
   budget: converge
   budget.chains: 2
   # structured ends its warm-up when it is ready. A rival cannot, so it stands on the best of these lengths.

@@ -1,12 +1,21 @@
-"""Readable names for priors whose stored labels hold a checksum."""
+"""Stored labels, as words for a reader and as the lines of a study."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import yaml
+
 from reports.stored.records import Run, group_by
 
 _CONDITIONAL_MEANS = re.compile(r" conditional_means=(\d+)#[0-9a-f]{8}")
+
+
+def settings_in(group: str, label: str) -> dict[str, object]:
+    """A label such as `converge chains=2` as the lines of a study."""
+    name, *changes = label.split()
+    pairs = (change.split("=", 1) for change in changes)
+    return {group: name} | {f"{group}.{key}": yaml.safe_load(value) for key, value in pairs}
 
 
 def in_words(prior: str) -> str:

@@ -8,10 +8,13 @@ from itertools import product
 from pathlib import Path
 
 import pytest
+import yaml
+from support.records import store
 from support.sampling import REAL
 from support.sweeps import tasks_of
 
 from bench.sweep.studies import study_grids
+from reports.render.page import write_report
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "docs/write_headline.py"))
@@ -58,10 +61,39 @@ def test_the_speed_study_offers_each_rival_shorter_warm_ups_and_structured_none(
     lengths = defaultdict(set)
     for grid in study_grids(["speed"], {}):
         for entrant in product(grid["problem"].values, grid["sampler"].values):
-            lengths[entrant].update(grid["budget.warmup"].values)
-    assert {problem for problem, sampler in lengths if sampler == "structured"} == set(REAL)
+            lengths[entrant].update(grid["budget.warmup"].values if "budget.warmup" in grid else [1000])
+    assert {problem for problem, sampler in lengths if sampler == "structured"} >= set(REAL)
     for (_, sampler), offered in lengths.items():
-        assert offered == ({1000} if sampler == "structured" else {100, 300, 1000})
+        assert max(offered) == 1000
+        assert (min(offered) < 1000) == (sampler != "structured")
+
+
+def test_large_problems_have_a_table_of_their_own_with_the_seconds_of_r_and_are_no_leaders(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "timings.csv").write_text(
+        "problem,package,function,version,seconds,finished\n"
+        "lecturers,lme4,lmer,1.1,300,false\nhouses,mgcv,bam,1.9,3.7,true\n"
+    )
+    monkeypatch.setattr("reports.analysis.large.POINT_ESTIMATES", tmp_path / "timings.csv")
+    for problem, lead in {"toenail": 8, "houses": 0.25, "lecturers": 2, "rainforest": 16}.items():
+        budget = "converge chains=2" + " draws=1000" * (problem != "toenail")
+        store(tmp_path, problem, "structured", 100 * lead, budget=budget)
+        store(tmp_path, problem, "block", 100, budget=budget)
+    published = write_report([tmp_path]).parent / "tables/headline.csv"
+    large, small = (
+        [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()]
+        for table in headline(published).strip().split("\n\n")
+    )
+    assert [(row[0], row[5]) for row in large[2:]] == [
+        ("`houses`", "3.7, bam (mgcv 1.9)"),
+        ("`lecturers`", "over 300, lmer (lme4 1.1)"),
+        ("`rainforest`", "not timed"),
+        ("Geometric mean, 3 large real problems", ""),
+    ]
+    assert [(row[0], len(row)) for row in small[::2]] == [("Small real data", 5), ("`toenail`", 5)]
+    leaders = yaml.safe_load(SCRIPT["leaders"](published))
+    assert leaders["grids"][0]["problem"] == ["toenail"] and "budget.draws" not in leaders["shared"]
 
 
 def test_a_loss_comes_first_and_is_named(tmp_path):

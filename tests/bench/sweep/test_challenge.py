@@ -21,6 +21,20 @@ from samplers.componentwise import Gibbs
 class Mine(Gibbs):
     max_tree_depth: int = 1
 """
+LEADERS = """
+shared: {seed: [1, 2, 3], budget: converge, budget.chains: 2, keep_draws: false}
+grids:
+- {problem: [epilepsy, grouseticks, toenail], sampler: structured}
+- {problem: [epilepsy, grouseticks], sampler: gibbs, centering: interweaved}
+- {problem: toenail, sampler: nuts_numpyro, centering: partial}
+"""
+
+
+@pytest.fixture(autouse=True)
+def leaders(tmp_path, monkeypatch):
+    """The published ones change with each study."""
+    (tmp_path / "leaders.yaml").write_text(LEADERS)
+    monkeypatch.setattr("bench.sweep.challenge.LEADERS", str(tmp_path / "leaders.yaml"))
 
 
 @pytest.fixture

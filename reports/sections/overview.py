@@ -60,12 +60,12 @@ def _across_problems(contests: Sequence[Contest], machine: str) -> list[Block]:
 
 
 def _profile_row(profile: Profile, contests: Sequence[Contest]) -> Row:
-    own = [(c.leader, e) for c in contests if (e := c.best_by_sampler.get(profile.sampler)) and e.passed]
-    mark = marks_of([run for pair in own for entry in pair for run in entry.passed])
-    is_finite = profile.median < math.inf
+    kinds = group_by(contests, lambda contest: contest.kind_of_data)
+    apart = sorted(kinds) if len(kinds) > 1 else []
     return {
         "Sampler": profile.sampler,
-        "Median factor behind": Number(profile.median, mark=mark if is_finite else "passed half or fewer"),
+        "Median factor behind": _median(profile.sampler, contests),
+        **{f"On {kind} data": _median(profile.sampler, kinds[kind]) for kind in apart},
         "Problems tried": len(profile.factors),
         "Passed": len(profile.passed),
         "Fastest": profile.within(1),
@@ -73,6 +73,16 @@ def _profile_row(profile: Profile, contests: Sequence[Contest]) -> Row:
         "Skipped": profile.skipped,
         "Not run": profile.not_run,
     }
+
+
+def _median(sampler: str, contests: Sequence[Contest]) -> Number:
+    found = profiles(contests, [sampler])
+    if not found:
+        return absent("none tried")
+    if found[0].median == math.inf:
+        return absent("passed half or fewer")
+    own = [(c.leader, e) for c in contests if (e := c.best_by_sampler.get(sampler)) and e.passed]
+    return Number(found[0].median, mark=marks_of([run for pair in own for e in pair for run in e.passed]))
 
 
 def _head_to_head(contests: Sequence[Contest], samplers: Sequence[str]) -> Table:

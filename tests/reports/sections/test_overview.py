@@ -55,3 +55,17 @@ def test_a_pair_is_compared_where_both_passed(page):
     assert float(rows["gibbs"]["over slice"]) == pytest.approx((2 / 8 * 5 * 20) ** (1 / 4), rel=1e-4)
     assert (rows["ars"]["over gibbs"], rows["ars"]["over gibbs mark"].strip()) == ("0.05", "(1)")
     assert (rows["ars"]["over jags"], rows["ars"]["over jags mark"]) == ("", "none shared")
+
+
+def test_a_lead_on_small_problems_does_not_hide_a_loss_on_large_ones(tmp_path, report):
+    for problem, speed in (("toenail", 1000), ("epilepsy", 1000), ("houses", 25)):
+        store_seeds(tmp_path, problem, "structured", speed)
+        store_seeds(tmp_path, problem, "block", 100)
+    store_seeds(tmp_path, "toenail", "jags", 1)
+    shown = ("Median factor behind", "On large real data", "On small real data")
+    ours, block, jags = read_table(report(), "overall")
+    assert [[row[heading] for heading in shown] for row in (ours, block)] == [
+        ["1", "4", "1"],
+        ["10", "1", "10"],
+    ]
+    assert jags["On large real data mark"] == "none tried"

@@ -21,7 +21,7 @@ _PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
 \sloppy
 \raggedbottom
 % Start a page unless there is room for a heading, a caption and some rows.
-\newcommand{\needroom}[1]{\par\penalty-100\ifdim\dimexpr\pagegoal-\pagetotal\relax<#1\newpage\fi}"""
+\newcommand{\needroom}[1]{\par\penalty-100\relax\ifdim\dimexpr\pagegoal-\pagetotal\relax<#1\newpage\fi}"""
 _WIDE, _HIGH = 6.29, 8.3  # inches, for a figure above its caption
 _MOST_ROWS = 25  # of a table that is not put in the appendix
 _NEVER_APPENDED = ("overall", "headline")

@@ -47,7 +47,16 @@ _OF_DRAWS = (
     ("Converged", f"A fit by a sampler has converged only if {_CONVERGED}."),
 )
 _OF_BENCHMARKS = (
-    ("Problem", "A data set with a model. Samplers that are compared on it have the same posterior."),
+    (
+        "Model",
+        "A link function of each response's mean is a sum of fixed effects and of normal random effects, whose "
+        "variances are unknown. Groups, penalised splines, kriging and spatial smoothing all take this form "
+        "(Zhao, Staudenmayer, Coull and Wand 2006, Statistical Science 21, 35–51, which is called the paper here).",
+    ),
+    (
+        "Problem",
+        "A data set with a model. Samplers that are compared on it have the same prior and posterior.",
+    ),
     (
         "Run",
         "One sampler on one problem, with one prior, budget and random seed. The budget sets the number and "

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from support.records import store, store_draws, store_seeds, summary
@@ -17,6 +18,7 @@ needs_pdflatex = pytest.mark.skipif(
     not (shutil.which("pdflatex") or os.environ.get("CI")), reason="needs pdflatex on PATH"
 )
 
+PUBLISHED = Path(__file__).parents[3] / "reports/published"
 AWKWARD = r"[1] \undefined{ $x^2 50% a_b|c & #~ <é> θ 年 --"
 LONG = "nuts_numpyro max_tree_depth=12 target_accept=0.95 dense_mass=true " + "W" * 70
 
@@ -114,3 +116,10 @@ def test_the_article_on_all_the_studies_has_every_table_and_figure_and_no_overfu
         *sorted(f"fig:{path.stem}" for path in folder.glob("figures/*.pdf")),
         *sorted(f"tab:{path.stem}" for path in folder.glob("tables/*.tex")),
     ]
+
+
+@needs_pdflatex
+@pytest.mark.slow
+@pytest.mark.skipif(not (PUBLISHED / "report.tex").exists(), reason="the published report has no article")
+def test_the_published_article_has_no_overfull_box(tmp_path):
+    assert faults(shutil.copytree(PUBLISHED, tmp_path / "published")) == []

@@ -157,5 +157,9 @@ def _set(column: Column, room: float) -> tuple[str, str, list[str]]:
         heading = rf"\parbox[b]{{{size}}}{{{ragged} {heading}\strut}}"
     if column.widest_cell <= room:
         return "r" if column.numeric else "l", heading, [spelled(cell) for cell in column.cells]
-    cells = [cell and f"{ragged} {spelled(cell)}" for cell in column.cells]
+    on_one_line = r"\hfill " if column.numeric else ""
+    cells = [
+        cell and (f"{ragged} " if width(cell) > room else on_one_line) + spelled(cell)
+        for cell in column.cells
+    ]
     return f"p{{{size}}}", f"{ragged} {heading}", cells

@@ -1,6 +1,6 @@
 """The parts of a report: sections of paragraphs, tables and figures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -29,8 +29,8 @@ class Choice(NamedTuple):
     kinds: Sequence[str]  # by which the reader can narrow the problems
     speeds: Sequence[tuple[str, str]]  # a cell for each sampler
     settings: Sequence[str]
-    # By two samplers' places, as in "0 2", if both tried it: their ratio, its cell and the first's outcome.
-    pairs: Mapping[str, tuple[float | None, str, str, str]]
+    # For each sampler against each other one, if both tried it: their ratio, its cell and the first's outcome.
+    pairs: Sequence[Sequence[tuple[float | None, str, str, str] | None]]
 
 
 class Chooser(NamedTuple):

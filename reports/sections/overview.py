@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import permutations
 
-from reports.analysis.contrasts import Contrast
 from reports.analysis.estimates import Number, geometric_mean
 from reports.analysis.profile import Profile, meeting, profiles
 from reports.analysis.ranking import Contest, Entry, doubts_about, marks_of
@@ -111,11 +109,7 @@ def _chooser(contests: Sequence[Contest], samplers: Sequence[str]) -> Chooser:
     problems = []
     for contest in contests:
         entries = [contest.best_by_sampler.get(name) for name in samplers]
-        pairs = {
-            f"{samplers.index(first)} {samplers.index(second)}": _pair(found)
-            for first, second in permutations(samplers, 2)
-            if (found := meeting(contest, first, second))
-        }
+        pairs = [[_pair(contest, first, second) for second in samplers] for first in samplers]
         problems.append(
             Choice(
                 title=contest.full_title,
@@ -144,7 +138,10 @@ def _speed(entry: Entry | None) -> Cell:
     return entry.brief if entry.passed else entry.status
 
 
-def _pair(found: Contrast) -> tuple[float | None, str, str, str]:
+def _pair(contest: Contest, first: str, second: str) -> tuple[float | None, str, str, str] | None:
+    found = meeting(contest, first, second)
+    if found is None or first == second:
+        return None
     if not found.passed:
         side = "first" if found.top.passed else "second" if found.bottom.passed else "neither"
         return None, "no ratio", "", f"{side} passed"

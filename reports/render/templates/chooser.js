@@ -29,7 +29,7 @@ function makeChooser(box) {
     const ratios = [];
     const outcomes = new Map();
     const shown = a === b ? [] : problems.filter((problem) => !kind.value || problem.kinds.includes(kind.value));
-    const met = (problem) => problem.pairs[chosen.join(" ")];
+    const met = (problem) => problem.pairs[chosen[0]][chosen[1]];
     for (const problem of [...shown.filter(met), ...shown.filter((problem) => !met(problem))]) {
       const [ratio, value, interval, outcome] = met(problem) ?? [null, "no ratio", "", "not tried by both"];
       const said = words[outcome] ?? outcome;

@@ -12,6 +12,7 @@ from problems.families.poisson import Poisson
 from problems.families.stirling import remainder, remainder_slope
 
 _LIMIT = Poisson()  # as the shape grows
+_LARGEST_LOG_ODDS = 700.0  # exp overflows soon after
 
 
 class NegativeBinomial(ShapeFamily):
@@ -68,8 +69,9 @@ class NegativeBinomial(ShapeFamily):
 
     def _shares(self, eta: Floats) -> tuple[Floats, Floats]:
         """mu / (mu + k) and k / (mu + k): the shares of the variance that are extra, and that are Poisson's."""
-        log_odds = eta - np.log(self.shape)
-        return np.exp(-np.logaddexp(0.0, -log_odds)), np.exp(-np.logaddexp(0.0, log_odds))
+        odds = np.exp(np.minimum(eta - np.log(self.shape), _LARGEST_LOG_ODDS))
+        poisson = 1 / (1 + odds)
+        return odds * poisson, poisson
 
     def read_response(self, source: ResponseSource) -> Response:
         source.refuse_trials(self.name)

@@ -4,7 +4,8 @@ docs/structured.md sets out the method and its sources, and numbers the equation
 
 plan, rows, forms  the model: its stages, its data and its likelihood
 coordinates        the variance coordinates that it moves
-tiles              the data, laid out for the compiled likelihood
+cells, tiles       the data, laid out for the compiled likelihood
+cross_products     what stands in for the tiles if the response is Gaussian
 map_fitting/       fitting the change of variables, or transport map, in NumPy
 transport/         applying it, in compiled code: the log density and its gradient
 vector/            the SIMD kernels under that

@@ -46,9 +46,18 @@ def climb(chain: Chain, start: Floats, has_run: bool) -> Floats:
         last_rise, rise = rise, _go_uphill(chain, part, value)
         if not (rise or last_rise):
             break
+        if part is is_dispersion:
+            _reach_the_top(chain, part)
         chain.evaluate(SITE_MOMENTS)
         start = chain.geometry.start_again(state.variances.copy())
     return start
+
+
+def _reach_the_top(chain: Chain, part: np.ndarray) -> None:
+    """Go on up in `part`. Doubling can stop a third short, and a few more gradients cost far less than a refit."""
+    for _ in range(_MOST_DOUBLINGS):
+        if _go_uphill(chain, part, chain.evaluate()) < _SMALL_RISE:
+            break
 
 
 def _go_uphill(chain: Chain, part: np.ndarray, value: float) -> float:

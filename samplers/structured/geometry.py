@@ -8,15 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from problems.arrays import Floats, Ints
-from problems.families import CanonicalFamily
+from problems.families import CanonicalFamily, Gaussian
 from problems.model import Model
+from samplers.structured.cross_products import cross_products, no_cross_products, unit_information
 from samplers.structured.map_fitting import marginals
+from samplers.structured.map_fitting.blocks import pack_quadratic
 from samplers.structured.map_fitting.conditional import Checkpoint, Typical, typical_at
 from samplers.structured.map_fitting.dispersion import DispersionFit, fit_dispersion
 from samplers.structured.map_fitting.elimination import Elimination
 from samplers.structured.map_fitting.following import Guide, fit_following
-from samplers.structured.map_fitting.information import information_of, prior_row_factor
-from samplers.structured.map_fitting.krylov import Approximation, fit_low_rank
+from samplers.structured.map_fitting.information import Information, add_prior_rows, information_of
+from samplers.structured.map_fitting.krylov import fit_low_rank
 from samplers.structured.map_fitting.packing import pack_stages
 from samplers.structured.map_fitting.sites import Sites, first_sites, sites_around, sites_from
 from samplers.structured.map_fitting.skew import LevelMoments, match_moments
@@ -45,6 +47,7 @@ class Prepared:
     tiles: Tiles
     places: Ints  # (row,): each distinct row's place in the tiles
     family: Dispersed | None  # the rest of the likelihood, unless it has a cumulant function
+    unit: Information | None  # C'C and C'y, if the response is Gaussian
     elimination: Elimination
     moving: Floats  # (dimension,): 1 at each coordinate of a position that is not padding, and 0 elsewhere
 
@@ -58,7 +61,12 @@ def prepare(model: Model, checkpoint: Checkpoint = _carry_on) -> Prepared:
     plan = make_plan(model)
     rows = distinct_rows(plan)
     checkpoint()
-    tiles, places = make_tiles(rows, model.family)
+    tiles, places = make_tiles(plan, rows)
+    checkpoint()
+    family, unit = None, unit_information(rows) if isinstance(model.family, Gaussian) else None
+    if not isinstance(model.family, CanonicalFamily):
+        products = no_cross_products() if unit is None else cross_products(plan, rows, unit, tiles)
+        family = make_dispersed(tiles.form, rows.y, products)
     checkpoint()
     moving = np.zeros(plan.dimension)
     moving[plan.length : plan.length + plan.variances] = 1.0
@@ -69,7 +77,8 @@ def prepare(model: Model, checkpoint: Checkpoint = _carry_on) -> Prepared:
         rows=rows,
         tiles=tiles,
         places=places,
-        family=None if isinstance(model.family, CanonicalFamily) else make_dispersed(tiles.form, rows.y),
+        family=family,
+        unit=unit,
         elimination=Elimination(plan, rows),
         moving=moving,
     )
@@ -85,9 +94,8 @@ class Geometry:
     ) -> None:
         self.prepared, self._rng, self._checkpoint = prepared, rng, checkpoint
         # Chains may run in threads, so each needs its own copy of the arrays that are written to.
-        constant = prepared.tiles.constant
-        self._tiles = prepared.tiles._replace(constant=constant._replace(gathered=constant.gathered.copy()))
-        self._family = prepared.family and prepared.family._replace(k=np.ones(1), slope=np.zeros(1))
+        self._tiles = prepared.tiles._replace(constant=prepared.tiles.constant.for_one_chain())
+        self._family = prepared.family and prepared.family.for_one_chain()
         self._prior_rows, self._shrinkages = make_prior_rows(prepared.plan), make_shrinkages(prepared.plan)
 
     def start(self, variances: Floats) -> Floats:
@@ -129,7 +137,7 @@ class Geometry:
         )
 
     def refit_marginals(self, variances: Floats, t: Floats, gradients: Floats) -> tuple[Floats, Floats]:
-        """Refit the marginal maps (S13) to draws of theta. All arrays have shape (draw, variance coordinate).
+        """Refit the marginal maps (S17) to draws of theta. All arrays have shape (draw, variance coordinate).
 
         Returns the draws' `t`, and the log density's `gradients` in it, as they are under the new maps.
         """
@@ -156,7 +164,7 @@ class Geometry:
             coordinate=plan.length + plan.variances - 1,
             form=np.array(prior.form(1).scalars),
             fitted_k=typical.dispersion_sd**-2,
-            share=fit.share,
+            share=fit.share if self.prepared.unit is None else 1.0,  # (S25) needs it free of rounding
             levels=int(maps.stages["levels"] @ maps.stages["width"]),
             sd=np.ones(1),
             gain_gradient=np.zeros(1),
@@ -174,9 +182,11 @@ class Geometry:
     ) -> Floats:
         """Fit the map at the `typical` theta and `eta`. Returns a position with the `current` theta and a fresh z."""
         plan, rows, elimination = self.prepared.plan, self.prepared.rows, self.prepared.elimination
-        prior_rows = prior_row_factor(plan, rows, nu)
         self._checkpoint()
-        information = information_of(rows, sites, prior_rows)
+        unit = self.prepared.unit
+        information = information_of(rows, sites) if unit is None else unit.times(typical.dispersion_sd**-2)
+        add_prior_rows(information, plan, rows, nu)
+        quadratic = None if elimination.exact else pack_quadratic(plan, rows, information)
         self._checkpoint()
         conditionals = elimination.conditionals(information, typical, nu, rough=not last)
         self._checkpoint()
@@ -189,14 +199,14 @@ class Geometry:
         )
         self._checkpoint()
         maps = pack_stages(plan, conditionals, typical)
+        if self._family is not None and self._family.products.squares < np.inf:
+            maps.stages["lends"][-1] = plan.can_lend
         work = workspace_for(maps)
 
         z = self._rng.standard_normal(plan.length) * self.prepared.moving[: plan.length]
         low_rank = no_correction(plan.length)
-        if not elimination.exact:
-            low_rank = fit_low_rank(
-                Approximation(rows, sites, prior_rows), maps, work, typical.variances, z, self._checkpoint
-            )
+        if quadratic is not None:
+            low_rank = fit_low_rank(plan, quadratic, maps, typical.variances, z, self._checkpoint)
         self.target = Target(
             tiles=self._tiles,
             maps=maps,

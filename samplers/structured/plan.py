@@ -141,6 +141,11 @@ class Plan:
         return next(stage for stage in self.stages if stage.term is None)
 
     @property
+    def can_lend(self) -> bool:
+        """Whether the last stage applies its blocks of H just as they are, so that (S25) can use its product."""
+        return self.stages[-1].kind is Kind.LEVELS
+
+    @property
     def dimension(self) -> int:
         """The length of a position: z, and then the variance coordinates, both padded."""
         return self.length + padded(self.variances)

@@ -1,23 +1,15 @@
-"""Laying out the data for `vector.likelihood`, which defines segments, tiles and the four sorts of column.
-
-Segments are sorted from the longest to the shortest, and each *band* of LANES of them gets as many tiles as its
-longest has rows. Below, with 4 lanes, a letter is a level, each column is a segment, and a dot is padding:
-
-    band 0   tile 0   a b c c
-             tile 1   a b c c
-             tile 2   a b . .
-    band 1   tile 3   d e . .
-"""
-
-from typing import NamedTuple
+"""Laying out the data for `vector.likelihood`, which defines the sorts of column. `vector.bands` defines the layout."""
 
 import numpy as np
 
 from problems.arrays import Floats, Ints
 from problems.families import Family, InverseGaussian
+from samplers.structured.cells import Cells, sort_columns
 from samplers.structured.forms import form_of
+from samplers.structured.plan import Plan
 from samplers.structured.rows import Rows
-from samplers.structured.vector.layout import Tiles
+from samplers.structured.vector.bands import lay_out, segment_lengths
+from samplers.structured.vector.layout import FIRST_COVARIATE, Tiles
 from samplers.structured.vector.matrices import Submatrix, pack
 from samplers.structured.vector.simd import LANES, aligned, padded
 
@@ -25,40 +17,25 @@ _SEGMENT_LIMITS = (4, 8, 16, 32, 128)  # the longest segments that are tried
 _GOLDEN = 0.6180339887498949  # its multiples, modulo 1, shuffle without a random generator
 
 
-class _Placement(NamedTuple):
-    places: Ints  # (row,): LANES times the row's tile, plus its lane
-    first_rows: Ints  # (segment,): one row of each
-    heights: Ints  # (band,): how many tiles each has
+def _place(levels: Ints) -> tuple[Ints, Ints, Ints]:
+    """For rows with these `levels`: each one's place, one row of each segment, and each band's height.
 
-
-def _segment_lengths(counts: Ints, longest: int) -> Ints:
-    """The lengths, level by level, when levels of `counts` rows are cut evenly into at most `longest` rows."""
-    pieces = -(-counts // longest)
-    piece = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    return (np.repeat(counts, pieces) + piece) // np.repeat(pieces, pieces)
-
-
-def _place(levels: Ints) -> _Placement:
-    """Place rows with these `levels`. Long segments waste padding, and short ones repeat a level's look-ups."""
+    Long segments waste padding, and short ones repeat a level's look-ups.
+    """
     counts = np.bincount(levels)
 
     def tiles_and_bands(longest: int) -> int:
-        heights = np.sort(_segment_lengths(counts, longest))[::-LANES]
+        heights = np.sort(segment_lengths(counts, longest))[::-LANES]
         return int(heights.sum()) + len(heights)
 
     longest = min({min(limit, int(counts.max())) for limit in _SEGMENT_LIMITS}, key=tiles_and_bands)
-    lengths = _segment_lengths(counts, longest)
-    by_length = np.argsort(-lengths, kind="stable")
-    band, lane = np.divmod(np.argsort(by_length), LANES)
-    heights = lengths[by_length][::LANES]
-    first_place = (np.cumsum(heights) - heights)[band] * LANES + lane
+    bands = lay_out(counts, longest, np.zeros_like(counts), 1)
 
     # Shuffling within levels keeps a tile's rows off one level of a crossed factor, where sums would queue.
     order = np.argsort(levels + np.arange(len(levels)) * _GOLDEN % 1 / 2)
-    starts = np.cumsum(lengths) - lengths
     places = np.empty(len(levels), dtype=np.int64)
-    places[order] = np.repeat(first_place - starts * LANES, lengths) + np.arange(len(levels)) * LANES
-    return _Placement(places=places, first_rows=order[starts][by_length], heights=heights)
+    places[order] = bands.places
+    return places, order[bands.firsts], bands.heights
 
 
 def origin(rows: Rows, family: Family) -> Floats:
@@ -66,53 +43,65 @@ def origin(rows: Rows, family: Family) -> Floats:
     return family.empirical_predictor(rows.y, rows.trials) if family.has_dispersion else np.zeros(len(rows.y))
 
 
-def make_tiles(rows: Rows, family: Family) -> tuple[Tiles, Ints]:
-    """The tiles for this family, and each row's place in them, of shape (row,)."""
-    largest = max(rows.indexed, key=lambda stage: stage.size, default=None)
-    levels = np.zeros(len(rows.y), dtype=np.int64) if largest is None else rows.indexed[largest].codes
-    places, first_rows, heights = _place(levels)
-    tile_count, segments = int(heights.sum()), padded(len(first_rows))
-    row_of_level = np.zeros(levels.max() + 1, dtype=np.int64)
-    row_of_level[levels] = np.arange(len(levels))
-    representative = row_of_level[levels]
+class _Sums:
+    """Builds the two linear maps that fill `LikelihoodScratch.shared` from nu, one range of it after another."""
 
-    def constant_within_levels(column: np.ndarray) -> bool:
-        return np.array_equal(column[representative], column)
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.size = rows, 0
+        self.constant: list[Submatrix] = []
+        self.slots, self.values = [np.empty(0, np.int64)], [np.empty(0)]
+        self.targets = [np.empty(0, np.int64)]
 
-    def placed(columns: list[np.ndarray], dtype: type) -> np.ndarray:
-        result: np.ndarray = np.zeros((len(columns), tile_count * LANES), dtype)
-        for target, column in zip(result, columns, strict=True):
-            target[places] = column
-        return result
+    def add(self, cells: Cells, members: Ints) -> list[int]:
+        """Add ranges for the intercepts of `cells` and for each of their slopes. Returns where each starts.
 
-    slope_covariates: list[Floats] = []
-    nested_slots, nested_targets, crossed_slots, crossed_values = [], [], [], []
-    for stage, design in rows.indexed.items():
-        for k, covariate in enumerate(design.values.T):
-            slots = stage.slots_of(design.codes, k)
-            if not constant_within_levels(design.codes):
-                crossed_slots.append(slots)
-                crossed_values.append(covariate)
-                continue
-            nested_slots.append(np.resize(slots[first_rows], segments))  # padding has no gradient to add
-            if np.all(covariate == 1):
-                nested_targets.append(0)
-            else:
-                slope_covariates.append(covariate)
-                nested_targets.append(len(slope_covariates) * segments)
+        `members` has a row for each entry of a range, and fills whole vectors.
+        """
+        starts = [self.size + k * len(members) for k in range(1 + len(cells.slopes))]
+        self.size = starts[-1] + len(members)
+        self.constant.append(
+            Submatrix(
+                values=self.rows.dense[np.ix_(members, cells.constant)],
+                columns=self.rows.dense_slots[cells.constant],
+                first_row=starts[0],
+            )
+        )
+        for effect in cells.intercepts:
+            self._look_up(effect.slots[members], effect.covariate[members], starts[0])
+        for effect, start in zip(cells.slopes, starts[1:], strict=True):
+            self._look_up(effect.slots[members], np.ones(len(members)), start)
+        return starts
 
-    is_constant = np.array([constant_within_levels(column) for column in rows.dense.T], dtype=bool)
-    constant = Submatrix(
-        values=rows.dense[first_rows][:, is_constant], columns=rows.dense_slots[is_constant], first_row=0
-    )
-    varying = [rows.dense[:, j] for j in np.flatnonzero(~is_constant)]
+    def _look_up(self, slots: Ints, values: Floats, start: int) -> None:
+        self.slots.append(slots)
+        self.values.append(values)
+        self.targets.append(start + np.arange(0, len(slots), LANES))
+
+
+def make_tiles(plan: Plan, rows: Rows) -> tuple[Tiles, Ints]:
+    """The model's tiles, and each row's place in them, of shape (row,)."""
+    family, ((main, *crossed), varying) = plan.model.family, sort_columns(plan, rows)
+    places, first_rows, heights = _place(main.codes)
+    tile_count, sums = int(heights.sum()), _Sums(rows)
+
+    sums.add(main, first_rows)
+    intercepts, slopes = [], []
+    for cells in crossed:
+        first, *others = sums.add(cells, np.resize(cells.members, padded(len(cells.members))))
+        intercepts.append(first + cells.codes)
+        slopes += [start + cells.codes for start in others]
+    crossed_cells = np.zeros((len(intercepts) + len(slopes), tile_count * LANES), np.uint32)
+    for target, column in zip(crossed_cells, intercepts + slopes, strict=True):
+        target[places] = column
+
     response = family.mean_response / rows.y if isinstance(family, InverseGaussian) else rows.y
-    columns = [response, rows.trials, rows.offset - origin(rows, family), *slope_covariates, *varying]
-    stride = len(columns) * LANES
+    covariates = [effect.covariate for cells in (main, *crossed) for effect in cells.slopes]
+    columns = [response, rows.trials, rows.offset - origin(rows, family), *covariates]
+    stride = (len(columns) + len(varying)) * LANES
     data = aligned(tile_count * stride)
-    in_first_column = places // LANES * stride + places % LANES
-    for j, column in enumerate(columns):
-        data[in_first_column + j * LANES] = column
+    by_tile, (tile, lane) = data.reshape(tile_count, -1, LANES), np.divmod(places, LANES)
+    by_tile[tile, : len(columns), lane] = np.column_stack(columns)
+    by_tile[tile, FIRST_COVARIATE + len(covariates) :, lane] = rows.dense.take(varying, axis=1)
     rough_data = aligned(len(data), np.float32)
     with np.errstate(over="ignore"):  # the warm-up finds out if they are of no use
         rough_data[:] = data
@@ -124,12 +113,15 @@ def make_tiles(rows: Rows, family: Family) -> tuple[Tiles, Ints]:
         most_trials=float(rows.trials.max()),
         stride=stride,
         first_segment=np.repeat(np.arange(len(heights)) * LANES, heights),
-        slopes=len(slope_covariates),
-        varying_slots=rows.dense_slots[~is_constant].astype(np.uint32),
-        constant=pack([constant], np.float64),
-        nested_slots=np.array(nested_slots, dtype=np.uint32).reshape(len(nested_slots), segments),
-        nested_targets=np.array(nested_targets, dtype=np.int64),
-        crossed_slots=placed(crossed_slots, np.uint32),
-        crossed_values=placed(crossed_values, np.float64),
+        segments=len(first_rows),
+        slopes=len(main.slopes),
+        varying_slots=rows.dense_slots[varying].astype(np.uint32),
+        shared_size=sums.size,
+        constant=pack(sums.constant, np.float64),
+        effect_slots=np.concatenate(sums.slots).astype(np.uint32),
+        effect_values=np.concatenate(sums.values),
+        effect_targets=np.concatenate(sums.targets),
+        crossed_cells=crossed_cells,
+        crossed_intercepts=len(intercepts),
     )
     return tiles, places

@@ -36,7 +36,7 @@ _TARGET_ACCEPTANCE = (
     0.93  # high, since a rejection costs the tails and the spread more than a step costs time
 )
 
-# Each window restarts the step size's recursion (S16) at this n, so with a smaller gain as the geometry settles.
+# Each window restarts the step size's recursion (S20) at this n, so with a smaller gain as the geometry settles.
 _MAP_AGE, _METRIC_AGE, _FINAL_AGE = 2.0, 10.0, 20.0
 
 

@@ -1,4 +1,4 @@
-"""The split integrator (S14), for the energy p'p / 2 - log density in whitened coordinates w.
+"""The split integrator (S18), for the energy p'p / 2 - log density in whitened coordinates w.
 
 The log density is split into a standard normal's and a remainder (Shahbaba et al. 2014; Casas,
 Sanz-Serna and Shaw 2022). Under the first, (w, p) turns in a circle, which is solved exactly. The remainder's force

@@ -1,4 +1,4 @@
-"""The metric: the normal N(m, A A') that the integrator solves exactly, and its estimate (S17) from a window.
+"""The metric: the normal N(m, A A') that the integrator solves exactly, and its estimate (S21) from a window.
 
 The *whitened* position is w, where x = m + A w. The root A is diagonal but for one dense block. A whitened vector has
 an entry for each of x's (zero on padding and on the dense block), and then the dense block's, padded.

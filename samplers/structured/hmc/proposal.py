@@ -1,4 +1,4 @@
-"""A proposal, which is the end of a trajectory from a fresh momentum, and its Metropolis acceptance (S15).
+"""A proposal, which is the end of a trajectory from a fresh momentum, and its Metropolis acceptance (S19).
 
 One step size cannot suit every region, and a chain that enters a stiff one would stay there. So a trajectory whose
 energy error is large is *refined*: run again from its start, in smaller steps. The acceptance weighs the chance of
@@ -74,7 +74,7 @@ def _capped(error: float) -> float:
 
 @inlined
 def _chance_of_refining(error: float, tolerance: float) -> float:
-    """c of (S15). It is even in the error, so is the same for a trajectory and for its reverse."""
+    """c of (S19). It is even in the error, so is the same for a trajectory and for its reverse."""
     square = (error / tolerance) * (error / tolerance)
     return square * square / (1.0 + square * square)
 

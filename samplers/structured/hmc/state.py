@@ -14,7 +14,7 @@ class PhasePoint(NamedTuple):
 
     whitened: Floats  # w
     momentum: Floats  # p, which is standard normal
-    force: Floats  # r of (S14): the log density's gradient in w, less a standard normal's
+    force: Floats  # r of (S18): the log density's gradient in w, less a standard normal's
 
 
 class State(NamedTuple):

@@ -1,4 +1,4 @@
-"""Adapting the step size: the Robbins-Monro recursion (S16), on its logarithm."""
+"""Adapting the step size: the Robbins-Monro recursion (S20), on its logarithm."""
 
 import math
 from typing import Any
@@ -14,7 +14,7 @@ _DECAY = 0.75
 STEP_SIZE = np.dtype(
     [
         ("value", np.float64),
-        ("age", np.float64),  # n in (S16): the larger, the smaller each update
+        ("age", np.float64),  # n in (S20): the larger, the smaller each update
     ]
 )
 

@@ -3,13 +3,13 @@
 `geometry` calls these modules in this order:
 
 sites        a Gaussian approximation to each row's likelihood (S2)
-skew         its refinement by quadrature, for levels that a normal describes badly (S12)
+skew         its refinement by quadrature, for levels that a normal describes badly (S16)
 information  its information matrix and linear term, in blocks (S3)
-elimination  each stage's `conditional` given the earlier stages (S4, S5), with `sparse_icar` for many regions (S11)
-following    how those conditionals follow the later stages' covariances (S18, S19)
-packing      those conditionals, as the arrays that `transport` reads
-krylov       the low-rank correction for large crossed terms (S10)
-marginals    the marginal maps of the variance coordinates (S13)
+elimination  each stage's `conditional` given the earlier stages (S4, S5), with `sparse_icar` for many regions (S15)
+following    how those conditionals follow the later stages' covariances (S11, S12)
+packing      those conditionals, as the arrays that `transport` reads, with `blocks` for dense and sparse products
+krylov       the low-rank correction for large crossed terms (S14)
+marginals    the marginal maps of the variance coordinates (S17)
 
 Nothing here can make the posterior wrong: any numbers give a valid map, and poor ones a slow sampler.
 """

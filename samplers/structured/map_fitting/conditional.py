@@ -24,23 +24,27 @@ class CrossBlock(NamedTuple):
 
 
 class Triangle(NamedTuple):
-    """The unit lower triangular L of (S11), below its diagonal, in compressed columns."""
+    """The entries of the L of (S15) below its unit diagonal, and the orders in which to solve with it.
 
-    order: Ints  # (region,): each column's region, in the order of elimination
-    column_ends: Ints  # (region + 1,): where each column's entries lie
+    Steps count from 0, and a region's comes after those of all the regions that it depends on.
+    """
+
     rows: Ints  # (entry,): regions
+    columns: Ints  # (entry,): regions
     entries: Floats  # (entry, 2): the value, and its slope in log sd
+    upper_steps: Ints  # (region,): in solving with L'
+    lower_steps: Ints  # (region,): in solving with L
 
 
 class Following(NamedTuple):
-    """The slopes of (S18) or (S19) in some consecutive changes, which `transport.following` defines."""
+    """The slopes of (S11) or (S12) in some consecutive changes, which `transport.following` defines."""
 
     first_change: int
     slopes: Floats  # (change, a then b, stride) for a term; (change, coordinate, coordinate) for the fixed effects
 
 
 class Skew(NamedTuple):
-    """The numbers in (S12), each of shape (level,), in the order that `transport.skew` reads them."""
+    """The numbers in (S16), each of shape (level,), in the order that `transport.skew` reads them."""
 
     spread_information: Floats  # S is this, plus the next over sd^2
     spread_weight: Floats
@@ -86,12 +90,12 @@ class Typical(NamedTuple):
     precisions: dict[
         Stage, Floats
     ]  # (width, width): its inverse; 1 for the fixed effects, whose e is their prior's
-    entries: Floats  # (variance coordinate,): those of each Sigma on and below its diagonal, or of (S23)
+    entries: Floats  # (variance coordinate,): those of each Sigma on and below its diagonal, or of (S13)
     dispersion_sd: float  # 1 if the family has none
 
 
 def persistence(stage: Stage, coordinate: float) -> float:
-    """f of (S23): about the variance of the mean of one of the stage's series, over sd^2, at this coordinate of rho."""
+    """f of (S13): about the variance of the mean of one of the stage's series, over sd^2, at this coordinate of rho."""
     return float(expit(coordinate - stage.log_span))
 
 

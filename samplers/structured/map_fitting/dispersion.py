@@ -1,4 +1,4 @@
-"""Fitting how the map follows the dispersion (S21).
+"""Fitting how the map follows the dispersion (S23).
 
 A row's site has the variance 1 / W, which is sigma^2, or 1 / shape, or 1 / mu + 1 / shape. Each is linear in the square
 of the dispersion sd, which so has a *share* of it: 1, but for the negative binomial. The map takes one average share.
@@ -17,7 +17,7 @@ from samplers.structured.rows import Rows
 class DispersionFit(NamedTuple):
     """What the sites say of the dispersion."""
 
-    share: float  # rho of (S21)
+    share: float  # rho of (S23)
     information: float  # roughly, on the log of its sd
 
 

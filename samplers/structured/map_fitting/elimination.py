@@ -83,12 +83,20 @@ class Elimination:
     def _slots(self, part: Part) -> Ints:
         return self.rows.dense_slots if part is DENSE else part.slots
 
+    def _crosses(self, stage: Stage, part: Part) -> bool:
+        """Whether `part` is a large stage that `stage` is not nested in."""
+        return part is not DENSE and part.kind is not Kind.ROTATED and (stage, part) not in self.nesting
+
     def _levels(self, stage: Stage, information: Information, precision: Floats) -> Conditional:
         """Eliminate a grouping term. Its levels are conditionally independent, so each is inverted alone."""
         own, linear = information.own.pop(stage), information.linear.pop(stage)
         covariance: Matrix = 1 / (own + precision) if stage.width == 1 else np.linalg.inv(own + precision)
         cross = {part: information.cross.pop((stage, part)) for part in (DENSE, *information.own)}
-        solved = {part: block_product(covariance, matrix) for part, matrix in cross.items()}
+        solved = {
+            part: block_product(covariance, matrix)
+            for part, matrix in cross.items()
+            if not self._crosses(stage, part)
+        }
         self._schur_complement(stage, information, block_product(covariance, linear), cross, solved)
         return Conditional(
             information=own,
@@ -124,7 +132,7 @@ class Elimination:
     def _triangular(
         self, stage: Stage, information: Information, precision: float, nu: Floats | None
     ) -> Conditional:
-        """Eliminate an ICAR term on many regions, by (S11). Its coordinates are x = L'u, so its c is L^-1 c."""
+        """Eliminate an ICAR term on many regions, by (S15). Its coordinates are x = L'u, so its c is L^-1 c."""
         from samplers.structured.map_fitting.sparse_icar import SparseIcar
 
         assert stage.icar is not None
@@ -167,8 +175,7 @@ class Elimination:
         overstates the information, which so stays positive definite. `solved` need not have those stages.
         """
         parts = list(cross)
-        large = [part for part in parts if part is not DENSE and part.kind is not Kind.ROTATED]
-        crossed = [part for part in large if (stage, part) not in self.nesting]
+        crossed = [part for part in parts if self._crosses(stage, part)]
         for k, part in enumerate(parts):
             information.linear[part] = information.linear[part] - solved_linear @ cross[part]
             if part is DENSE:

@@ -1,4 +1,4 @@
-"""Fitting how each stage follows the covariances of the later ones (S18, S19).
+"""Fitting how each stage follows the covariances of the later ones (S11, S12).
 
 Move a stage's coordinate j by 1, and let each later stage move to its conditional mean. Level l of a later term then
 moves by some A, and its prior resists with the *pull* Sigma^-1 A. The coordinate's pseudo-observation is a weighted
@@ -25,7 +25,7 @@ _FEW_LEVELS = 32
 # A term with more levels than both of these, the second for each coordinate that follows, has too steady a Sigma.
 _MANY_LEVELS, _MANY_LEVELS_EACH = 256, 30
 _LEAST_COUPLING = 0.1  # the information on a log sd that z would carry, relative to the posterior's own
-_MOST_FIXED = 12  # coordinates in (S19), whose cost is cubic in them
+_MOST_FIXED = 12  # coordinates in (S12), whose cost is cubic in them
 _RHO_STEP = 0.05  # in its coordinate
 _LEAST_SHARE = 0.01
 _MOST_SHARE = 1 - 1e-6  # of a variance, so that it stays positive as Sigma goes to zero
@@ -116,7 +116,7 @@ def _by_entry(
             [sum(products(weight[:, a], weight[:, b]) for a, b in places) for places in term.entry_places]
         )
 
-    # (S23): the line in f that has the value and the slope of the typical rho, unless it would then go below zero.
+    # (S13): the line in f that has the value and the slope of the typical rho, unless it would then go below zero.
     coordinates = typical.variances[term.variance][1] + np.array([0.0, _RHO_STEP])
     own = term.series.own_at(coordinates[:, None, None])
     value, moved = (products(w.T, w.T) for w in term.series.from_white_transposed(weight[:, 0].T, own))
@@ -146,7 +146,7 @@ def _matters(plan: Plan, stage: Stage, term: Stage, shares: Floats, guide: Guide
 
 
 def _follow_jointly(plan: Plan, conditional: Conditional, pulls: dict[Stage, Floats], guide: Guide) -> None:
-    """Fit (S19) for the fixed effects' coordinates that depend most on the later terms, and move those to the front."""
+    """Fit (S12) for the fixed effects' coordinates that depend most on the later terms, and move those to the front."""
     d = np.maximum(conditional.information.ravel(), np.finfo(float).tiny)
     weights, shares = {}, np.zeros(len(d))
     for term, pull in pulls.items():
@@ -181,7 +181,7 @@ def _follow_singly(
     pulls: dict[Stage, Floats],
     guide: Guide,
 ) -> None:
-    """Fit (S18) for a scalar term."""
+    """Fit (S11) for a scalar term."""
     plan, d = elimination.plan, conditional.information.ravel()
     entries = guide.typical.entries
     precision = guide.typical.precisions[stage].item()

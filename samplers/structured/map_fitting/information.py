@@ -5,7 +5,7 @@ effects together. Within a part, coefficients are ordered level by level, as in 
 """
 
 from dataclasses import dataclass
-from typing import Any, Final, NamedTuple, TypeAlias
+from typing import Any, Final, TypeAlias
 
 import numpy as np
 
@@ -35,36 +35,36 @@ class Information:
     ]  # (size * width, the part's columns): with DENSE and earlier stages
     linear: dict[Part, Floats]  # (the part's columns,)
 
+    def times(self, factor: float) -> "Information":
+        """A copy, as if every site had been raised to this power."""
+        return Information(
+            dense=factor * self.dense,
+            own={stage: factor * block for stage, block in self.own.items()},
+            cross={pair: factor * block for pair, block in self.cross.items()},
+            linear={part: factor * block for part, block in self.linear.items()},
+        )
 
-class DenseFactor(NamedTuple):
-    """The sites of rows that only the fixed effects enter, as a part of H and c on the dense columns."""
 
-    matrix: Floats  # (dense column, dense column)
-    linear: Floats  # (dense column,)
-
-
-def prior_row_factor(plan: Plan, rows: Rows, nu: Floats | None) -> DenseFactor | None:
-    """What a conditional means prior adds to H and c, at typical coefficients `nu` if they are known."""
+def add_prior_rows(information: Information, plan: Plan, rows: Rows, nu: Floats | None) -> None:
+    """Add the sites of any conditional means prior, at typical coefficients `nu` if they are known."""
     if (prior_rows := plan.model.conditional_means) is None:
-        return None
+        return
     sites = prior_row_sites(prior_rows, None if nu is None else nu[plan.fixed.slots])
-    design = np.zeros((len(prior_rows.y), len(rows.dense_slots)))
-    design[:, np.searchsorted(rows.dense_slots, plan.fixed.slots)] = prior_rows.fixed
-    return DenseFactor(matrix=(design.T * sites.precision) @ design, linear=sites.linear @ design)
+    at = np.searchsorted(rows.dense_slots, plan.fixed.slots)
+    information.dense[np.ix_(at, at)] += (prior_rows.fixed.T * sites.precision) @ prior_rows.fixed
+    information.linear[DENSE][at] += sites.linear @ prior_rows.fixed
 
 
-def information_of(rows: Rows, sites: Sites, prior_rows: DenseFactor | None = None) -> Information:
+def information_of(rows: Rows, sites: Sites) -> Information:
     """H and c for these sites."""
     weight = sites.precision[:, None]
+    rooted = rows.dense * np.sqrt(np.maximum(weight, 0.0))  # a matrix times itself takes half the work
     result = Information(
-        dense=(rows.dense * weight).T @ rows.dense,
+        dense=rooted.T @ rooted,
         own={},
         cross={},
         linear={DENSE: sites.linear @ rows.dense},
     )
-    if prior_rows is not None:
-        result.dense += prior_rows.matrix
-        result.linear[DENSE] += prior_rows.linear
     for stage, (codes, values) in rows.indexed.items():
         weighted = IndexedDesign(codes=codes, values=values * weight)
         for earlier in result.own:

@@ -1,4 +1,4 @@
-"""Fitting the marginal maps theta = f(t) of (S13), which make each variance coordinate about standard normal.
+"""Fitting the marginal maps theta = f(t) of (S17), which make each variance coordinate about standard normal.
 
 One map is its `weights`, of shape (2 + knot,): see `transport.marginals`.
 """

@@ -10,20 +10,19 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.priors import PriorForm
+from samplers.structured.map_fitting.blocks import NO_MATRIX, split_blocks
 from samplers.structured.map_fitting.conditional import Conditional, Skew, Typical
 from samplers.structured.plan import Kind, Plan, Stage
-from samplers.structured.transport.arrays import STAGE, SparseEntries, StageMaps
+from samplers.structured.transport.arrays import STAGE, StageMaps
 from samplers.structured.transport.icar import IcarArrays
 from samplers.structured.transport.priors import scalar_form
 from samplers.structured.transport.series import LINK_FIELDS, SeriesArrays
 from samplers.structured.vector.matrices import PackedMatrices, Submatrix, pack
-from samplers.structured.vector.simd import LANES, aligned, padded
+from samplers.structured.vector.simd import LANES, aligned
+from samplers.structured.vector.sparse import Entries, joined, pack_each, pack_sparse
 
-_SPARSE_BELOW = 0.15  # the share of nonzero entries at which a list of them beats a dense product
 _EDGE_SPACING = 16  # edges that are this far apart in a term's list are visited one after the other
-_ENTRY_SPACING = 64  # likewise for the entries of a sparse block
 _MOST_SDS = 1e6  # float32 then misplaces a coefficient by under a tenth of one
-_NO_MATRIX = Submatrix(values=np.empty((0, 0)), columns=np.empty(0, dtype=np.int64), first_row=0)
 
 
 def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typical) -> StageMaps:
@@ -33,7 +32,7 @@ def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typ
     prior_weight[:] = 1.0  # padding is a level without data, held at z = 0
     blocks = aligned(sum(stage.stride * stage.width**2 for stage in plan.stages if stage.width > 1))
     matrices: list[Submatrix] = []
-    entries: list[SparseEntries] = []
+    entries: list[Entries] = []
     first_block, precision = 0, _precision_for(conditionals, typical)
     for record, stage in zip(records, plan.stages, strict=True):
         conditional, slots = conditionals[stage], stage.moving_slots
@@ -51,14 +50,12 @@ def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typ
             blocks[first_block : first_block + len(own)] = own
             first_block += len(own)
 
-        dense_cross, sparse_cross = _split_cross(stage, conditional, precision)
-        rotation = _NO_MATRIX
+        dense_cross, sparse_cross = split_blocks(stage, slots, conditional.cross, precision)
+        rotation = NO_MATRIX
         if conditional.rotation is not None:
             rotation = Submatrix(values=conditional.rotation, columns=slots, first_row=stage.start)
         matrices += [dense_cross, rotation]
-        record["first_entry"] = sum(len(part.values) for part in entries)
-        entries += [_interleaved(part) for part in sparse_cross]
-        record["last_entry"] = sum(len(part.values) for part in entries)
+        entries += [sparse_cross, sparse_cross.transposed()]
 
     forms = [
         PriorForm() if stage.term is None else stage.term.prior.form(stage.term.width)
@@ -80,11 +77,7 @@ def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typ
         fitted_entries=typical.entries,
         information_blocks=blocks,
         matrices=packed,
-        sparse_cross=SparseEntries(
-            rows=_joined([part.rows for part in entries], np.uint32),
-            columns=_joined([part.columns for part in entries], np.uint32),
-            values=_joined([part.values for part in entries], precision),
-        ),
+        sparse_cross=pack_each(entries, np.float64),
         icar=_pack_icar(plan, conditionals, records, packed)
         if any(stage.icar for stage in plan.stages)
         else None,
@@ -154,51 +147,14 @@ def _level_in_each_lane(stage: Stage, blocks: Floats) -> Floats:
     return whole.reshape(-1, LANES, stage.width**2).swapaxes(1, 2).ravel()
 
 
-def _split_cross(
-    stage: Stage, conditional: Conditional, precision: type
-) -> tuple[Submatrix, list[SparseEntries]]:
-    """The stage's rows of -H in (S5): its dense blocks side by side, and the entries of its sparse ones."""
-    slots, dense, sparse = stage.moving_slots, [], []
-    for block in conditional.cross:
-        if not isinstance(block.matrix, np.ndarray):
-            listed = block.matrix.tocoo()
-            row, column, values = listed.row, listed.col, listed.data
-        elif np.count_nonzero(block.matrix) < _SPARSE_BELOW * block.matrix.size:
-            row, column = block.matrix.nonzero()
-            values = block.matrix[row, column]
-        else:
-            dense.append(block)
-            continue
-        sparse.append(SparseEntries(rows=slots[row], columns=block.slots[column], values=-values))
-    if not dense:
-        return _NO_MATRIX, sparse
-    columns = np.concatenate([block.slots for block in dense])
-    whole: np.ndarray = np.zeros((stage.stride * stage.width, len(columns)), dtype=precision)
-    whole[slots - stage.start] = -np.hstack([block.matrix for block in dense])
-    return Submatrix(values=whole, columns=columns, first_row=stage.start), sparse
-
-
-def _interleaved(entries: SparseEntries) -> SparseEntries:
-    """The entries, padded with zeros, and with neighbours moved apart, since they would queue on one row or column."""
-    count = len(entries.values)
-    index = np.arange(padded(count))
-    order = np.argsort(
-        index // (LANES * _ENTRY_SPACING) * _ENTRY_SPACING + index % _ENTRY_SPACING, kind="stable"
-    )
-    source = order % max(count, 1)
-    return SparseEntries(
-        rows=entries.rows[source],
-        columns=entries.columns[source],
-        values=entries.values[source] * (order < count),
-    )
-
-
 def _pack_icar(
     plan: Plan, conditionals: dict[Stage, Conditional], records: np.ndarray, matrices: PackedMatrices
 ) -> IcarArrays:
     """Join the ICAR terms' arrays, and note each term's ranges in its STAGE record."""
     parts: dict[str, list[np.ndarray]] = defaultdict(list)
-    ranges = {"edge": parts["edges"], "component": parts["component_sizes"], "column": parts["order"]}
+    ranges = {"edge": parts["edges"], "component": parts["component_sizes"]}
+    triangles: list[Entries] = []
+    steps = 0
     zero_slot = plan.length + LANES - 1
     for record, stage in zip(records, plan.stages, strict=True):
         term, conditional = stage.icar, conditionals[stage]
@@ -225,23 +181,25 @@ def _pack_icar(
         parts["shares"].append(shares[members])
         parts["total_precision"].append(1 / variance[sizes > 1])
 
+        record["first_step"] = steps
         if (triangle := conditional.triangle) is not None:
-            parts["order"].append(stage.start + triangle.order)
-            parts["column_sizes"].append(np.diff(triangle.column_ends))
-            parts["rows"].append(stage.start + triangle.rows)
-            parts["entries"].append(triangle.entries)
+            rows, columns = triangle.rows, triangle.columns
+            triangles.append(Entries(stage.start + rows, stage.start + columns, -triangle.entries))
+            parts["upper_steps"].append(steps + triangle.upper_steps[columns])
+            parts["lower_steps"].append(steps + triangle.lower_steps[rows])
+            steps += int(triangle.lower_steps.max()) + 1  # the longest chain, which is as long either way
+        record["last_step"] = steps
         for name, arrays in ranges.items():
             record[f"last_{name}"] = sum(map(len, arrays))
+    lower = joined(triangles)
     return IcarArrays(
         edges=_joined(parts["edges"], np.uint32).reshape(-1, 2),
         members=_joined(parts["members"], np.uint32),
         member_ends=_joined([np.zeros(1), *parts["component_sizes"]], np.uint64).cumsum(),
         shares=_joined(parts["shares"], np.float64),
         total_precision=_joined(parts["total_precision"], np.float64),
-        order=_joined(parts["order"], np.uint32),
-        column_ends=_joined([np.zeros(1), *parts["column_sizes"]], np.uint64).cumsum(),
-        rows=_joined(parts["rows"], np.uint32),
-        entries=_joined(parts["entries"], np.float32).reshape(-1, 2),
+        upper=pack_sparse(lower.transposed(), _joined(parts["upper_steps"], np.int64), steps, np.float32),
+        lower=pack_sparse(lower, _joined(parts["lower_steps"], np.int64), steps, np.float32),
         rough_matrices=matrices._replace(
             values=matrices.values.astype(np.float32, copy=False),
             gathered=matrices.gathered.astype(np.float32),

@@ -1,4 +1,4 @@
-"""Skewed levels (S12): the true moments of the last stage's conditionals, where a normal describes them badly.
+"""Skewed levels (S16): the true moments of the last stage's conditionals, where a normal describes them badly.
 
 A level whose responses are all zero has a conditional with a wall on one side and the prior's tail on the other. It
 widens with the sd faster than its Gaussian site says, which ties z to the sd and slows both. Given all else, the last
@@ -20,6 +20,7 @@ from samplers.structured.transport.skew import BEND, MEAN_HYPOT
 # The quadrature is the trapezoid rule after a sinh substitution, so its nodes are further apart in the tails.
 _GRID = 1.5 * np.linspace(-1, 1, 15)[:, None]
 _BATCH = 2**13  # nodes are taken together, up to about this many rows in all
+_FEWEST_TOGETHER = 5  # since they share the part of a kernel that eta does not enter
 _LARGEST_ETA = 700.0  # exp overflows soon after
 _LEAST_WEIGHT = 1e-12  # a row's W may have underflowed
 _LARGEST_KAPPA = 0.85
@@ -70,7 +71,7 @@ class LevelMoments:
         return (2 * self.mean - self.mean_slope) / (1 - self.share)
 
     def adjust(self, conditional: Conditional) -> None:
-        """Make the stage's map (S12) match these moments and slopes, keeping each level's P at this sd."""
+        """Make the stage's map (S16) match these moments and slopes, keeping each level's P at this sd."""
         data, share, spread_share = conditional.information.ravel(), self.share, self.log_spread_slope
         total = data + self.precision
 
@@ -160,7 +161,7 @@ def _quadrature(
     codes, x = design.codes, design.values[:, 0]
     offsets = spread * 3.0 * np.sinh(_GRID)
     log_weights = np.log(np.cosh(_GRID)) - 0.5 * precision * (centre + offsets) ** 2
-    together = max(1, _BATCH // len(codes))
+    together = max(_FEWEST_TOGETHER, _BATCH // len(codes))
     for first in range(0, len(offsets), together):
         checkpoint()
         moved = np.minimum(eta + x * offsets[first : first + together, codes], _LARGEST_ETA)

@@ -1,4 +1,4 @@
-"""The factorisation (S11) of an ICAR term on many regions: D + Q / sd^2 = L P L', to first order in log sd.
+"""The factorisation (S15) of an ICAR term on many regions: D + Q / sd^2 = L P L', to first order in log sd.
 
 D is the diagonal information from the data, and Q is the graph's Laplacian, with a 1 for each island. L is sparse and
 unit lower triangular, and P is diagonal. Factorising in every gradient would be slow, so it is done here at two nearby
@@ -9,12 +9,16 @@ Gaussian Markov random fields.
 import numpy as np
 from scipy import sparse
 
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 from problems.model import IcarTerm
 from problems.model.sparse import SparseFactor
+from samplers.kernels.compile import hot_kernel
 from samplers.structured.map_fitting.conditional import Triangle
 
 _STEP = 0.05  # in log sd, for the slopes of L and P
+_NEGLIGIBLE = (
+    1e-3  # an entry of L that the map leaves out; ten times as much costs steps on a map with few data
+)
 
 
 class SparseIcar:
@@ -67,12 +71,26 @@ class SparseIcar:
 
     def triangle(self) -> Triangle:
         """L and its slope in log sd."""
-        both = sparse.csc_array(
-            sparse.tril(self._factor.lower + 1j * self._slope, -1)
-        )  # one pattern for the two
+        # As real and imaginary parts, the two have one pattern.
+        both = sparse.csc_array(sparse.tril(self._factor.lower + 1j * self._slope, -1))
+        kept = np.flatnonzero(np.abs(both.data) > _NEGLIGIBLE)
+        rows = self._factor.order[both.indices[kept]]
+        columns = np.repeat(self._factor.order, np.diff(both.indptr))[kept]
+        upper_steps, lower_steps = np.zeros((2, self.term.size), dtype=np.int64)
+        _number_steps(rows, columns, upper_steps, lower_steps)
         return Triangle(
-            order=self._factor.order,
-            column_ends=both.indptr,
-            rows=self._factor.order[both.indices],
-            entries=np.column_stack([both.data.real, both.data.imag]),
+            rows=rows,
+            columns=columns,
+            entries=np.column_stack([both.data.real[kept], both.data.imag[kept]]),
+            upper_steps=upper_steps,
+            lower_steps=lower_steps,
         )
+
+
+@hot_kernel
+def _number_steps(rows: Ints, columns: Ints, upper_steps: Ints, lower_steps: Ints) -> None:
+    """Give each region the earliest step that it can have. The entries come column by column, as eliminated."""
+    for e in range(len(rows)):
+        lower_steps[rows[e]] = max(lower_steps[rows[e]], lower_steps[columns[e]] + 1)
+    for e in range(len(rows) - 1, -1, -1):
+        upper_steps[columns[e]] = max(upper_steps[columns[e]], upper_steps[rows[e]] + 1)

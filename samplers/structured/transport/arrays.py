@@ -14,6 +14,7 @@ from samplers.structured.transport.slopes import SlopeArrays, slope_arrays
 from samplers.structured.transport.variances import MATRICES
 from samplers.structured.vector.matrices import PackedMatrices
 from samplers.structured.vector.simd import LANES, aligned
+from samplers.structured.vector.sparse import SparseMatrices
 
 # A `plan.Stage` as a record that compiled code can read.
 STAGE = np.dtype(
@@ -29,27 +30,26 @@ STAGE = np.dtype(
         ("part", np.int64),  # 1 for its spatial part, -1 for its independent part, and 0 for any other stage
         ("pooled", np.int64),  # whether it has several columns and one sd
         ("first_block", np.int64),  # where a term with slopes starts in `StageMaps.information_blocks`
-        ("first_entry", np.int64),  # its range in `StageMaps.sparse_cross`
-        ("last_entry", np.int64),
         # An ICAR term's ranges in `IcarArrays`; empty for other stages.
         ("first_edge", np.int64),
         ("last_edge", np.int64),
         ("first_component", np.int64),
         ("last_component", np.int64),
-        ("first_column", np.int64),
-        ("last_column", np.int64),
+        ("first_step", np.int64),
+        ("last_step", np.int64),
         # A series' ranges in `SeriesArrays`, and its `plan.Stage.log_span`.
         ("first_level", np.int64),
         ("last_level", np.int64),
         ("first_gap", np.int64),
         ("last_gap", np.int64),
         ("log_span", np.float64),
-        # The changes that it follows by (S18) or (S19), if any, and where its slopes are in `StageMaps.following`.
+        # The changes that it follows by (S11) or (S12), if any, and where its slopes are in `StageMaps.following`.
         ("first_change", np.int64),
         ("last_change", np.int64),
         ("first_slope", np.int64),
-        ("joint", np.int64),  # how many of the fixed effects' coordinates are in (S19)
-        ("skewed", np.int64),  # whether (S12) applies
+        ("joint", np.int64),  # how many of the fixed effects' coordinates are in (S12)
+        ("lends", np.int64),  # whether its product with its sparse block is kept, for (S25)
+        ("skewed", np.int64),  # whether (S16) applies
         (
             "fitted_at",
             np.float64,
@@ -67,9 +67,9 @@ SCALAR = np.dtype(
         (
             "phi",
             np.float64,
-        ),  # of (S11): a bounded stand-in for the change in log sd since the stage was fitted
+        ),  # of (S15): a bounded stand-in for the change in log sd since the stage was fitted
         ("phi_slope", np.float64),  # in that change
-        ("share", np.float64),  # a BYM2 part's share of sd^2, or f of (S23)
+        ("share", np.float64),  # a BYM2 part's share of sd^2, or f of (S13)
         ("own_gradient", np.float64),  # in the coordinate of a series' rho
         ("precision_gradient", np.float64),
         ("phi_gradient", np.float64),
@@ -78,16 +78,8 @@ SCALAR = np.dtype(
 )
 
 
-class SparseEntries(NamedTuple):
-    """Entries of a matrix whose rows and columns are slots, in any order. Each array has shape (entry,)."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
-
-
 class StageMaps(NamedTuple):
-    """The numbers in (S5) to (S12), (S18) and (S19), for all stages. They stay fixed from one refit to the next."""
+    """The numbers in (S5) to (S16), for all stages. They stay fixed from one refit to the next."""
 
     stages: np.ndarray  # (stage,) of STAGE
     prior_forms: Floats  # (stage, 8): each term's `PriorForm`
@@ -97,11 +89,11 @@ class StageMaps(NamedTuple):
     information: Floats  # (length,): d
     prior_weight: Floats  # (length,): e
     skew: Floats  # flat (6, stride), for the last stage if it is skewed: see `skew`
-    following: Floats  # the slopes of (S18) and (S19), flat, stage by stage: see `following`
+    following: Floats  # the slopes of (S11) and (S12), flat, stage by stage: see `following`
     fitted_entries: Floats  # (variance coordinate,): the entries of each Sigma when the stages were fitted
     information_blocks: Floats  # D, for each term with slopes, flat: (vector of levels, width, width, lane)
     matrices: PackedMatrices  # 2k is stage k's dense part of -H in (S5), and 2k + 1 is its rotation
-    sparse_cross: SparseEntries  # the rest of -H in (S5), stage by stage, each padded to a multiple of LANES
+    sparse_cross: SparseMatrices  # 2k is the rest of stage k's -H, and 2k + 1 is its transpose
     icar: IcarArrays | None  # None if there is no ICAR term, whose kernels are then not compiled
     series: SeriesArrays | None  # likewise
 
@@ -113,16 +105,18 @@ class Workspace(NamedTuple):
     nu_gradient: Floats  # the gradient in nu; once a stage has been passed backwards, the gradient in its c
     linear: Floats  # c; once a stage has been generated, c / sqrt(P), or R^-1 c, or c / P if skewed
     scale: Floats  # 1 / sqrt(P)
-    information: Floats  # d, after (S18) or (S19)
+    information: Floats  # d, after (S11) or (S12)
     information_gradient: Floats
-    followed: Floats  # c after (S18), or the conditional pseudo-observations of (S19)
-    ratio: Floats  # the factor on c and d in (S18)
+    followed: Floats  # c after (S11), or the conditional pseudo-observations of (S12)
+    ratio: Floats  # the factor on c and d in (S11)
     changes: Floats  # (variance coordinate,): see `following`
     change_gradient: Floats  # (variance coordinate,)
-    fixed_covariance: Floats  # (2, joint, joint): V of (S19) as it is factorised, and the gradient in it
+    fixed_covariance: Floats  # (2, joint, joint): V of (S12) as it is factorised, and the gradient in it
     skew: Floats  # as long as `StageMaps.skew`: see `skew`
     x: Floats  # x of (S6) before a rotation, or after a triangular solve
     x_gradient: Floats
+    pushed: Floats  # t of (S25), at the last stage's slots; on the way back, the gradient in it
+    pushed_counts: np.ndarray  # (1,): whether the likelihood has left (S25) to the stages
     gain: Floats  # (1,): see `dispersion`
     log_gain: Floats  # (1,)
     scalars: np.ndarray  # (stage,) of SCALAR
@@ -152,6 +146,8 @@ def workspace_for(maps: StageMaps) -> Workspace:
         skew=aligned(len(maps.skew)),
         x=aligned(length),
         x_gradient=aligned(length),
+        pushed=aligned(length),
+        pushed_counts=np.zeros(1, np.int64),
         gain=np.ones(1),
         log_gain=np.zeros(1),
         scalars=np.zeros(len(maps.stages), SCALAR),

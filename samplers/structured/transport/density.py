@@ -1,7 +1,7 @@
 """The log posterior (S7) and its gradient, in the coordinates that the sampler moves.
 
     position (q, t)  ->  (z, theta)  ->  coefficients nu  ->  log likelihood
-              (S10), (S13)       (S5), (S6)               (S1)
+              (S14), (S17)       (S5), (S6)               (S1)
 
 Running HMC on a posterior that has been pulled back through such a map is transport-map HMC (Osmundsen, Kleppe and
 Liesenfeld 2021). The Hamiltonian sampler uses the three functions here, and never looks inside a `Target`.
@@ -15,14 +15,14 @@ import numpy as np
 from problems.arrays import Floats
 from samplers.kernels.compile import expanded
 from samplers.kernels.optional import if_present
-from samplers.structured.transport import covariances, dispersion, priors, stages
+from samplers.structured.transport import covariances, dispersion, gaussian, priors, stages
 from samplers.structured.transport.arrays import StageMaps, Workspace
 from samplers.structured.transport.low_rank import LowRank, rescale
 from samplers.structured.transport.marginals import marginal_map
 from samplers.structured.vector.dispersed import Dispersed
 from samplers.structured.vector.layout import LikelihoodScratch, Tiles
 from samplers.structured.vector.likelihood import ROUGH_GRADIENT, VALUE, log_likelihood
-from samplers.structured.vector.simd import LANES, add_to, clear, copy, load
+from samplers.structured.vector.simd import LANES, add_to, copy, load
 
 
 class Target(NamedTuple):
@@ -75,8 +75,11 @@ def log_density(target: Target, position: Floats, gradient: Floats, wanted: int)
     value = stages.forward(target.maps, work, mapped, with_value, wanted == ROUGH_GRADIENT)
     if_present(dispersion.unscale, target.dispersion, work, target.nu)
 
-    clear(work.nu_gradient)
-    value += log_likelihood(target.tiles, target.scratch, target.family, target.nu, work.nu_gradient, wanted)
+    value += if_present(gaussian.log_likelihood, target.family, target.maps, work, target.nu, with_value)
+    if not work.pushed_counts[0]:
+        value += log_likelihood(
+            target.tiles, target.scratch, target.family, target.nu, work.nu_gradient, wanted
+        )
     value += if_present(priors.log_prior_rows, target.prior_rows, target.nu, work.nu_gradient)
 
     if_present(dispersion.unscale_gradient, target.dispersion, work, target.nu)

@@ -1,4 +1,4 @@
-"""How the map follows the dispersion (S21), and the way back for gradients.
+"""How the map follows the dispersion (S23), and the way back for gradients.
 
 Since the fit, the dispersion has multiplied the sites' information by about g^2, where g is the *gain*. The scaled
 coefficients g nu then have the information that was fitted, the linear term g c, and priors whose sds are g times
@@ -23,7 +23,7 @@ from samplers.structured.vector.simd import LANES, load, repeat, store, total
 
 
 class Dispersion(NamedTuple):
-    """The numbers in (S21), and one chain's working arrays."""
+    """The numbers in (S23), and one chain's working arrays."""
 
     coordinate: int  # the dispersion's place in a position
     form: Floats  # (8,): its `PriorForm`

@@ -1,4 +1,4 @@
-"""How a stage's d and c follow the covariances of the later stages (S18, S19), and the way back for gradients.
+"""How a stage's d and c follow the covariances of the later stages (S11, S12), and the way back for gradients.
 
 A stage is fitted with the later ones integrated out at a typical theta. What the data then say of its coordinates
 is a *pseudo-observation* c / d, with the variance 1 / d. Variances add, so that variance is close to linear in the
@@ -24,7 +24,7 @@ from samplers.structured.vector.simd import LANES, load, repeat, store, total
 
 @expanded
 def term_forward(maps: StageMaps, work: Workspace, stage: Any) -> None:
-    """(S18), for a scalar term. Its table is flat (change, a then b, slot)."""
+    """(S11), for a scalar term. Its table is flat (change, a then b, slot)."""
     for i in range(stage.start, stage.start + stage.stride, LANES):
         at = stage.first_slope + i - stage.start
         inflation, linear = repeat(1.0), load(work.linear, i)
@@ -57,7 +57,7 @@ def term_backward(maps: StageMaps, work: Workspace, stage: Any) -> None:
 
 @expanded
 def fixed_forward(maps: StageMaps, work: Workspace, stage: Any, precision: float, position: Floats) -> None:
-    """(S19), for the first few coordinates of the fixed effects. Their table is flat (change, row, column).
+    """(S12), for the first few coordinates of the fixed effects. Their table is flat (change, row, column).
 
     This is the LDL' factorisation of V, a column at a time. Each coordinate's pseudo-observation and its variance
     become conditional on the coordinates before it. `precision` is that of their prior.

@@ -1,17 +1,20 @@
-"""An ICAR term's part of the density: its constraint, its prior, and the sparse solve of (S11).
+"""An ICAR term's part of the density: its constraint, its prior, and the sparse solve of (S15).
 
 A *component* is a connected set of regions, whose effects sum to zero. An *island* is a region without
 neighbours: it is not constrained, and its effect is N(0, sd^2). Functions that end in `_gradient` carry a
 gradient backwards through the function of the same name. `first` and `last` pick one term's share of the arrays.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from problems.arrays import Floats
-from samplers.kernels.compile import subroutine
+from samplers.kernels.compile import inlined, subroutine
+from samplers.structured.vector.indexed import add_at, look_up
 from samplers.structured.vector.matrices import PackedMatrices, multiply, multiply_transposed
+from samplers.structured.vector.simd import LANES, load, repeat, total
+from samplers.structured.vector.sparse import SparseMatrices
 
 
 class IcarArrays(NamedTuple):
@@ -22,11 +25,10 @@ class IcarArrays(NamedTuple):
     member_ends: np.ndarray  # (component + 1,): component c is members[member_ends[c] : member_ends[c + 1]]
     shares: Floats  # (member,): the part of its component's total that each member gives up
     total_precision: Floats  # (component,): of the normal density given to the discarded total, or 0
-    # The unit lower triangular L of (S11), in compressed columns, for the terms that have one.
-    order: np.ndarray  # (column,): each column's region, in the order of elimination
-    column_ends: np.ndarray  # (column + 1,): where each column's entries lie
-    rows: np.ndarray  # (entry,)
-    entries: np.ndarray  # (entry, 2): L is entries[:, 0] + phi * entries[:, 1]
+    # The L of (S15), for the terms that have one, by steps. No region of a step depends on another of the same step.
+    # An entry has two values, and is the first plus phi times the second.
+    upper: SparseMatrices  # each step's rows of I - L'
+    lower: SparseMatrices  # each step's rows of I - L
     rough_matrices: PackedMatrices  # `StageMaps.matrices`, to be applied in float32
 
 
@@ -35,13 +37,13 @@ def constrain(icar: IcarArrays, first: int, last: int, nu: Floats, totals: Float
     """Make each component sum to zero. Keeps the `totals` that this discards, and returns their log density."""
     value = 0.0
     for c in range(first, last):
-        total = 0.0
+        discarded = 0.0
         for i in range(icar.member_ends[c], icar.member_ends[c + 1]):
-            total += nu[icar.members[i]]
+            discarded += nu[icar.members[i]]
         for i in range(icar.member_ends[c], icar.member_ends[c + 1]):
-            nu[icar.members[i]] -= icar.shares[i] * total
-        totals[c] = total
-        value -= 0.5 * icar.total_precision[c] * total * total
+            nu[icar.members[i]] -= icar.shares[i] * discarded
+        totals[c] = discarded
+        value -= 0.5 * icar.total_precision[c] * discarded * discarded
     return value
 
 
@@ -83,32 +85,34 @@ def rotate_gradient(icar: IcarArrays, which: int, nu_gradient: Floats, x_gradien
     multiply_transposed(icar.rough_matrices, which, nu_gradient, x_gradient)
 
 
+@inlined
+def _products(matrices: SparseMatrices, band: int, vector: Floats) -> tuple[Any, Any]:
+    """One band's rows times `vector`: with the entries at phi = 0, and with their slopes in phi."""
+    level, slope = repeat(0.0), repeat(0.0)
+    for e in range(matrices.tile_ends[band], matrices.tile_ends[band + 1], LANES):
+        known = look_up(vector, matrices.columns, e)
+        level += load(matrices.values, 2 * e) * known
+        slope += load(matrices.values, 2 * e + LANES) * known
+    return level, slope
+
+
 @subroutine
 def solve(icar: IcarArrays, first: int, last: int, phi: float, vector: Floats) -> None:
     """Replace `vector` by L^-T vector."""
-    for j in range(last - 1, first - 1, -1):
-        level, slope = 0.0, 0.0
-        for k in range(icar.column_ends[j], icar.column_ends[j + 1]):
-            level += icar.entries[k, 0] * vector[icar.rows[k]]
-            slope += icar.entries[k, 1] * vector[icar.rows[k]]
-        vector[icar.order[j]] -= level + phi * slope
+    upper = icar.upper
+    for band in range(upper.band_ends[first], upper.band_ends[last]):
+        level, slope = _products(upper, band, vector)
+        add_at(vector, upper.rows, band * LANES, level + phi * slope)
 
 
 @subroutine
 def solve_gradient(
-    icar: IcarArrays,
-    first: int,
-    last: int,
-    phi: float,
-    solved: Floats,
-    gradient: Floats,
+    icar: IcarArrays, first: int, last: int, phi: float, solved: Floats, gradient: Floats
 ) -> float:
     """Replace `gradient` by L^-1 gradient, and return the gradient in `phi`. `solved` is the result of `solve`."""
-    phi_gradient = 0.0
-    for j in range(first, last):
-        here, slope = gradient[icar.order[j]], 0.0
-        for k in range(icar.column_ends[j], icar.column_ends[j + 1]):
-            gradient[icar.rows[k]] -= (icar.entries[k, 0] + phi * icar.entries[k, 1]) * here
-            slope += icar.entries[k, 1] * solved[icar.rows[k]]
-        phi_gradient -= here * slope
-    return phi_gradient
+    lower, phi_gradient = icar.lower, repeat(0.0)
+    for band in range(lower.band_ends[first], lower.band_ends[last]):
+        level, slope = _products(lower, band, gradient)
+        add_at(gradient, lower.rows, band * LANES, level + phi * slope)
+        phi_gradient += slope * look_up(solved, lower.rows, band * LANES)
+    return total(phi_gradient)

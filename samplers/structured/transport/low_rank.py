@@ -1,4 +1,4 @@
-"""The low-rank correction (S10), for what the stages miss when large terms are crossed.
+"""The low-rank correction (S14), for what the stages miss when large terms are crossed.
 
     z = centre + (I + V' diag(factors) V) q
 
@@ -15,7 +15,7 @@ from samplers.structured.vector.simd import LANES, add_to, load, repeat, total
 
 
 class LowRank(NamedTuple):
-    """The numbers in (S10)."""
+    """The numbers in (S14)."""
 
     centre: Floats  # (length,), or (0,) for no shift
     directions: Floats  # (direction, length): V, with orthonormal rows

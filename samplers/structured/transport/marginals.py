@@ -1,4 +1,4 @@
-"""The marginal map (S13) of a variance coordinate: theta = f(t), where t is what the sampler moves.
+"""The marginal map (S17) of a variance coordinate: theta = f(t), where t is what the sampler moves.
 
 A log sd often has a long left tail and a steep right one. f is a line plus a hyperbola at each knot: a smoothed
 piecewise linear function, fitted by `map_fitting.marginals` so that t is about standard normal.

@@ -57,7 +57,7 @@ def forward(
     value = total(log_jacobian)
 
     if stage.kind == _TRIANGULAR:
-        if_present(icar.solve, maps.icar, stage.first_column, stage.last_column, phi, work.x)
+        if_present(icar.solve, maps.icar, stage.first_step, stage.last_step, phi, work.x)
         for i in range(start, end, LANES):
             store(work.nu, i, load(work.x, i))
     elif stage.kind == _ROTATED:
@@ -95,7 +95,7 @@ def _map_backward(
     x_gradient, phi_through_solve = nu_gradient, 0.0
     if stage.kind == _TRIANGULAR:
         phi_through_solve = if_present(
-            icar.solve_gradient, maps.icar, stage.first_column, stage.last_column, phi, work.x, nu_gradient
+            icar.solve_gradient, maps.icar, stage.first_step, stage.last_step, phi, work.x, nu_gradient
         )
     elif stage.kind == _ROTATED:
         x_gradient = work.x_gradient

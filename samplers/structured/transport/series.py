@@ -1,4 +1,4 @@
-"""One stage of AR(1) series: the map (S22), and its gradient.
+"""One stage of AR(1) series: the map (S10), and its gradient.
 
 A level has the link r = rho^gap to the one before it, and the innovation variance v = sd^2 (1 - r^2). A pass from the
 last time to the first gathers what the sites at and after each level say of it, as information J and linear term h:

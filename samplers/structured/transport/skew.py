@@ -1,4 +1,4 @@
-"""The last stage when its levels are skewed: the map (S12) in place of (S6), and its gradient.
+"""The last stage when its levels are skewed: the map (S16) in place of (S6), and its gradient.
 
     u = c / P + (z + kappa (hypot(BEND, z + tau) - MEAN_HYPOT)) / sqrt(S)
 

@@ -1,4 +1,4 @@
-"""The log likelihoods (S20) of the families with a dispersion, and their slopes in eta and in log k.
+"""The log likelihoods (S22) of the families with a dispersion, and their slopes in eta and in log k.
 
 Here k is the inverse square of the dispersion sd: 1 / sigma^2, or the shape. The tiles' offsets have had the
 family's `empirical_predictor` taken off, so in place of eta they give e: eta less y, log(y) or log(y + 1/2). No large
@@ -24,6 +24,7 @@ from samplers.kernels.compile import inlined
 from samplers.structured.forms import GAMMA, GAUSSIAN, INVERSE_GAUSSIAN, NEGATIVE_BINOMIAL, PROBIT
 from samplers.structured.vector.layout import MOMENTS, RESPONSE, TRIALS, Tiles
 from samplers.structured.vector.logarithms import log_ratio, stirling_remainder, stirling_series
+from samplers.structured.vector.quadratic import CrossProducts
 from samplers.structured.vector.simd import (
     LANES,
     add_to,
@@ -41,16 +42,23 @@ from samplers.structured.vector.single import LARGEST_EXPONENT, exp_as_stored
 
 
 class Dispersed(NamedTuple):
-    """What the likelihood needs besides the tiles. Each chain has its own `k` and `slope`."""
+    """What the likelihood needs besides the tiles. Each chain has its own, from `for_one_chain`."""
 
+    products: CrossProducts
     power: float
     counts: Floats  # (padded count,): distinct and increasing, so any below `logarithms.SHIFT` are in the first vector
     weights: Floats  # (padded count,)
     k: Floats  # (1,): to be set before a pass
     slope: Floats  # (1,): that of the log likelihood in log k, after a pass
 
+    def for_one_chain(self) -> "Dispersed":
+        """A copy that shares no array which a pass writes to."""
+        quadratic = self.products.quadratic
+        products = self.products._replace(quadratic=quadratic._replace(dense=quadratic.dense.for_one_chain()))
+        return self._replace(products=products, k=np.ones(1), slope=np.zeros(1))
 
-def make_dispersed(form: int, y: Floats) -> Dispersed:
+
+def make_dispersed(form: int, y: Floats, products: CrossProducts) -> Dispersed:
     """The arrays for the responses `y`, of shape (row,), under a form of `forms`. Those of `chances` get empty ones."""
     rows = len(y)
     if form == NEGATIVE_BINOMIAL:
@@ -61,6 +69,7 @@ def make_dispersed(form: int, y: Floats) -> Dispersed:
         counts, power = np.zeros(int(form == GAMMA)), rows / 2 if form < PROBIT else 0.0
         weights = np.full(len(counts), -rows)
     result = Dispersed(
+        products=products,
         power=power,
         counts=aligned(padded(len(counts))),
         weights=aligned(padded(len(counts))),

@@ -22,13 +22,17 @@ class Tiles(NamedTuple):
     most_trials: float  # in any row
     stride: int  # the number of values in a tile
     first_segment: Ints  # (tile,): lane k of the tile is a row of this segment + k
+    segments: int  # with their padding
     slopes: int  # how many nested effects multiply a covariate
     varying_slots: np.ndarray  # (varying column,): each one's coefficient in nu
-    constant: PackedMatrices  # one matrix, (segment, constant column)
-    nested_slots: np.ndarray  # (nested effect, segment): the coefficient in nu that a segment's rows share
-    nested_targets: np.ndarray  # (nested effect,): where in `LikelihoodScratch.segment` it is added
-    crossed_slots: np.ndarray  # (crossed effect, row): each row's coefficient in nu
-    crossed_values: Floats  # (crossed effect, row): what multiplies it
+    # How `LikelihoodScratch.shared` comes from nu: by dense products, and by looking up a vector of effects at a time.
+    shared_size: int
+    constant: PackedMatrices  # (cell, constant column), for the segments and then for each other division
+    effect_slots: np.ndarray  # flat (vector, lane)
+    effect_values: Floats  # flat (vector, lane): what multiplies them
+    effect_targets: Ints  # (vector,): where in `shared` each is added
+    crossed_cells: np.ndarray  # (crossed intercept and then crossed slope, row): each row's entry of `shared`
+    crossed_intercepts: int
 
 
 class Batch(NamedTuple):
@@ -42,8 +46,9 @@ class Batch(NamedTuple):
 class LikelihoodScratch(NamedTuple):
     """One chain's working arrays, all flat."""
 
-    segment: Floats  # (1 + slopes, segment): each segment's intercept, then its slopes
-    segment_gradient: Floats  # the same shape
+    # The segments' intercepts, and each of their slopes; then likewise for each other division.
+    shared: Floats
+    shared_gradient: Floats  # the same shape
     exact: Batch
     rough: Batch
     exp_eta: Floats  # (tile of one batch, lane)
@@ -60,11 +65,10 @@ def scratch_for(tiles: Tiles) -> LikelihoodScratch:
             row=aligned(max(4, _BATCH_BYTES // (tiles.stride * data.itemsize)) * LANES, data.dtype),
         )
 
-    segment_values = (1 + tiles.slopes) * (int(tiles.first_segment[-1]) + LANES)
     exact = batch_for(tiles.data)
     return LikelihoodScratch(
-        segment=aligned(segment_values),
-        segment_gradient=aligned(segment_values),
+        shared=aligned(tiles.shared_size),
+        shared_gradient=aligned(tiles.shared_size),
         exact=exact,
         rough=batch_for(tiles.rough_data),
         exp_eta=aligned(len(exact.row)),

@@ -5,13 +5,14 @@
 A family with a dispersion has its own value and residual, in `dispersed`, and so has another link, in `chances`.
 
 C is never formed. The rows of each level of the largest factor are cut into *segments*, and a *tile* is one row
-from each of LANES segments, so that a vector operation works on a whole tile. The columns of C are of four sorts:
+from each of LANES segments, so that a vector operation works on a whole tile. Other factors, and smooths of a
+covariate with few values, divide the rows into the *cells* of `cells`. The columns of C are of four sorts:
 
     sort       for example                                  is added
-    constant   a covariate of the largest factor's levels   once a segment, by a matrix product
-    nested     that factor's effects, and its parents'      once a segment, to its intercept or one of its slopes
-    varying    a covariate that changes within a level      once a tile
-    crossed    the effects of any other factor              once a row, by look-up
+    constant   a covariate of a factor's levels             once a segment or a cell, by a matrix product
+    nested     the largest factor's effects, its parents'   once a segment, to its intercept or one of its slopes
+    crossed    the effects of any other factor              likewise once a cell, which each row then looks up
+    varying    any other covariate                          once a tile
 
 A ROUGH_GRADIENT does the work on tiles in float32. It serves inside a trajectory, where any force that depends on
 the position alone leaves the sampler exact.
@@ -60,48 +61,46 @@ ROUGH_GRADIENT = 3
 
 
 @expanded
-def _gather(tiles: Tiles, segment: Floats, nu: Floats) -> None:
-    """Look up in nu each segment's intercept and slopes."""
-    clear(segment)
-    multiply(tiles.constant, 0, nu, segment)
-    segments = tiles.nested_slots.shape[1]
-    for k in range(len(tiles.nested_slots)):
-        for s in range(0, segments, LANES):
-            add_to(segment, tiles.nested_targets[k] + s, look_up(nu, tiles.nested_slots, k * segments + s))
+def _gather(tiles: Tiles, shared: Floats, nu: Floats) -> None:
+    """Find from nu the intercept and slopes of each segment and cell."""
+    clear(shared)
+    for k in range(len(tiles.constant.table)):
+        multiply(tiles.constant, k, nu, shared)
+    for v in range(len(tiles.effect_targets)):
+        effects = look_up(nu, tiles.effect_slots, v * LANES)
+        add_to(shared, tiles.effect_targets[v], load(tiles.effect_values, v * LANES) * effects)
 
 
 @expanded
-def _scatter(tiles: Tiles, segment_gradient: Floats, gradient: Floats) -> None:
-    """The transpose of `_gather`: add the gradients in what it looked up to the gradient in nu."""
-    for k in range(len(tiles.nested_slots)):
-        target = tiles.nested_targets[k]
-        for s in range(0, tiles.nested_slots.shape[1], LANES):
-            add_at(
-                gradient,
-                tiles.nested_slots,
-                k * tiles.nested_slots.shape[1] + s,
-                load(segment_gradient, target + s),
-            )
-    multiply_transposed(tiles.constant, 0, segment_gradient, gradient)
+def _scatter(tiles: Tiles, shared_gradient: Floats, gradient: Floats) -> None:
+    """The transpose of `_gather`: add the gradients in what it found to the gradient in nu."""
+    for v in range(len(tiles.effect_targets)):
+        weighted = load(tiles.effect_values, v * LANES) * load(shared_gradient, tiles.effect_targets[v])
+        add_at(gradient, tiles.effect_slots, v * LANES, weighted)
+    for k in range(len(tiles.constant.table)):
+        multiply_transposed(tiles.constant, k, shared_gradient, gradient)
 
 
 @inlined
-def _predict(
-    tiles: Tiles, data: np.ndarray, batch: Batch, segment: Floats, nu: Floats, first: int, last: int
-) -> None:
+def _predict(tiles: Tiles, data: np.ndarray, batch: Batch, shared: Floats, first: int, last: int) -> None:
     """Set batch.row to eta, in tiles `first` to `last`."""
-    segments, rows = len(segment) // (1 + tiles.slopes), tiles.crossed_slots.shape[1]
+    crossed, rows = tiles.crossed_cells, tiles.crossed_cells.shape[1]
     for t in range(first, last):
         here, at = tiles.first_segment[t], t * tiles.stride + FIRST_COVARIATE * LANES
-        shared = load(segment, here)
-        for k in range(len(tiles.crossed_slots)):
-            row = k * rows + t * LANES
-            shared += load(tiles.crossed_values, row) * look_up(nu, tiles.crossed_slots, row)
-        eta = load_as_stored(data, t * tiles.stride + OFFSET * LANES) + as_stored_in(data, shared)
+        intercept = load(shared, here)
+        for k in range(tiles.crossed_intercepts):
+            intercept += look_up(shared, crossed, k * rows + t * LANES)
+        eta = load_as_stored(data, t * tiles.stride + OFFSET * LANES) + as_stored_in(data, intercept)
         for k in range(tiles.slopes):
-            slope = as_stored_in(data, load(segment, (k + 1) * segments + here))
-            eta += load_as_stored(data, at + k * LANES) * slope
-        at += tiles.slopes * LANES
+            eta += load_as_stored(data, at) * as_stored_in(
+                data, load(shared, (k + 1) * tiles.segments + here)
+            )
+            at += LANES
+        for k in range(tiles.crossed_intercepts, len(crossed)):
+            eta += load_as_stored(data, at) * as_stored_in(
+                data, look_up(shared, crossed, k * rows + t * LANES)
+            )
+            at += LANES
         for c in range(len(batch.varying)):
             eta += load_as_stored(data, at + c * LANES) * batch.varying[c]
         store(batch.row, (t - first) * LANES, eta)
@@ -109,28 +108,26 @@ def _predict(
 
 @inlined
 def _predict_transposed(
-    tiles: Tiles,
-    data: np.ndarray,
-    batch: Batch,
-    segment_gradient: Floats,
-    gradient: Floats,
-    first: int,
-    last: int,
+    tiles: Tiles, data: np.ndarray, batch: Batch, shared_gradient: Floats, first: int, last: int
 ) -> None:
     """Add the residuals in batch.row, times each covariate, to the gradients in what `_predict` read."""
-    segments, rows = len(segment_gradient) // (1 + tiles.slopes), tiles.crossed_slots.shape[1]
+    crossed, rows = tiles.crossed_cells, tiles.crossed_cells.shape[1]
     for t in range(first, last):
-        here, residual = tiles.first_segment[t], load(batch.row, (t - first) * LANES)
-        add_to(segment_gradient, here, residual)
+        here, at = tiles.first_segment[t], t * tiles.stride + FIRST_COVARIATE * LANES
+        residual = load(batch.row, (t - first) * LANES)
+        add_to(shared_gradient, here, residual)
         for k in range(tiles.slopes):
-            covariate = load(data, t * tiles.stride + (FIRST_COVARIATE + k) * LANES)
-            add_to(segment_gradient, (k + 1) * segments + here, covariate * residual)
-        for k in range(len(tiles.crossed_slots)):
-            row = k * rows + t * LANES
-            add_at(gradient, tiles.crossed_slots, row, load(tiles.crossed_values, row) * residual)
+            add_to(shared_gradient, (k + 1) * tiles.segments + here, load(data, at) * residual)
+            at += LANES
+        for k in range(len(crossed)):
+            weighted = residual
+            if k >= tiles.crossed_intercepts:
+                weighted = load(data, at) * residual
+                at += LANES
+            add_at(shared_gradient, crossed, k * rows + t * LANES, weighted)
+    first_varying = tiles.stride - len(batch.varying) * LANES
     for c in range(len(batch.varying)):
-        at = (FIRST_COVARIATE + tiles.slopes + c) * LANES
-        sums = load_as_stored(batch.varying_gradient, c * LANES)
+        at, sums = first_varying + c * LANES, load_as_stored(batch.varying_gradient, c * LANES)
         for t in range(first, last):
             sums += load_as_stored(data, t * tiles.stride + at) * load_as_stored(
                 batch.row, (t - first) * LANES
@@ -198,7 +195,7 @@ def log_likelihood(
     gradient: Floats,
     wanted: int,
 ) -> float:
-    """Add the gradient at the coefficients `nu` to `gradient`. Returns the value, if that is `wanted`.
+    """Set `gradient` to that at the coefficients `nu`. Returns the value, if that is `wanted`.
 
     `family` is None if it has a cumulant function. Numba settles that by its type, and then leaves out the rest.
 
@@ -207,29 +204,32 @@ def log_likelihood(
     """
     exact, rough, is_rough = work.exact, work.rough, wanted == ROUGH_GRADIENT
     is_linked = PROBIT <= tiles.form <= CLOGLOG
-    _gather(tiles, work.segment, nu)
-    clear(work.segment_gradient)
+    value = 0.0
+    if family is not None:
+        value = dispersed.shared_part(family, wanted == VALUE)
+
+    _gather(tiles, work.shared, nu)
+    clear(work.shared_gradient)
+    clear(gradient)
     for c in range(len(tiles.varying_slots)):
         exact.varying[c] = rough.varying[c] = nu[tiles.varying_slots[c]]
         store(exact.varying_gradient, c * LANES, repeat(0.0))
         store(rough.varying_gradient, c * LANES, as_stored_in(rough.row, 0.0))
 
-    value, size = 0.0, (len(rough.row) if is_rough else len(exact.row)) // LANES
-    if family is not None:
-        value = dispersed.shared_part(family, wanted == VALUE)
+    size = (len(rough.row) if is_rough else len(exact.row)) // LANES
     for first in range(0, len(tiles.first_segment), size):
         last = min(first + size, len(tiles.first_segment))
         if is_rough:
-            _predict(tiles, tiles.rough_data, rough, work.segment, nu, first, last)
+            _predict(tiles, tiles.rough_data, rough, work.shared, first, last)
             if family is None:
                 _rough_residuals(tiles, rough.row, first, last)
             elif is_linked:
                 chances.residuals(tiles, tiles.rough_data, rough.row, first, last)
             else:
                 dispersed.residuals(family, tiles, tiles.rough_data, rough.row, first, last)
-            _predict_transposed(tiles, tiles.rough_data, rough, work.segment_gradient, gradient, first, last)
+            _predict_transposed(tiles, tiles.rough_data, rough, work.shared_gradient, first, last)
         else:
-            _predict(tiles, tiles.data, exact, work.segment, nu, first, last)
+            _predict(tiles, tiles.data, exact, work.shared, first, last)
             if family is None:
                 value += _residuals(tiles, work, first, last, wanted)
             else:
@@ -240,12 +240,12 @@ def log_likelihood(
                 else:
                     value += chances.log_likelihood(tiles, exact.row, first, last) if wanted == VALUE else 0.0
                     chances.residuals(tiles, tiles.data, exact.row, first, last)
-            _predict_transposed(tiles, tiles.data, exact, work.segment_gradient, gradient, first, last)
+            _predict_transposed(tiles, tiles.data, exact, work.shared_gradient, first, last)
 
     for c in range(len(tiles.varying_slots)):
         sums = (
             load(rough.varying_gradient, c * LANES) if is_rough else load(exact.varying_gradient, c * LANES)
         )
         gradient[tiles.varying_slots[c]] += total(sums)
-    _scatter(tiles, work.segment_gradient, gradient)
+    _scatter(tiles, work.shared_gradient, gradient)
     return value

@@ -40,6 +40,10 @@ class PackedMatrices(NamedTuple):
     # Scratch for source[columns], so each thread needs its own. The arithmetic is done in its precision.
     gathered: np.ndarray  # (most columns,)
 
+    def for_one_chain(self) -> "PackedMatrices":
+        """A copy with its own scratch."""
+        return self._replace(gathered=self.gathered.copy())
+
 
 def pack(matrices: list[Submatrix], dtype: Any) -> PackedMatrices:
     """Lay out `matrices` in the order that `multiply` reads them, stored as float32 or float64."""

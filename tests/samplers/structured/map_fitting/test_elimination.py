@@ -3,13 +3,10 @@
 import numpy as np
 import pytest
 from support.models import small_model
-from support.structured import as_large
+from support.structured import as_large, first_approximation
 
-from samplers.kernels.reference import Reference
 from samplers.structured import plan
 from samplers.structured.geometry import Geometry, prepare
-from samplers.structured.map_fitting.krylov import Approximation, gaussian_gradient
-from samplers.structured.map_fitting.sites import first_sites
 
 pytestmark = pytest.mark.xdist_group("structured")
 
@@ -23,11 +20,5 @@ def test_elimination_whitens_the_gaussian_approximation(case, monkeypatch):
     prepared = prepare(model)
     geometry, variances = Geometry(prepared, np.random.default_rng(1)), np.full(prepared.plan.variances, -0.4)
     z = geometry.start(variances)[: prepared.plan.length]
-    sites, target = first_sites(prepared.rows, model.family), geometry.target
-    gradient = gaussian_gradient(
-        Approximation(prepared.rows, sites),
-        Reference(target.maps),
-        Reference(target.work),
-        np.r_[z, variances],
-    )
+    gradient = first_approximation(geometry)(np.r_[z, variances])
     np.testing.assert_allclose(gradient * prepared.moving[: len(z)], -z, atol=1e-3)

@@ -3,20 +3,17 @@
 import numpy as np
 import pytest
 from support.models import model_of
-from support.structured import as_large
+from support.structured import as_large, first_approximation
 
 from problems.tables import Table
-from samplers.kernels.reference import Reference
 from samplers.structured import geometry
 from samplers.structured.chain import Chain
-from samplers.structured.map_fitting.krylov import Approximation, gaussian_gradient
-from samplers.structured.map_fitting.sites import first_sites
 
 pytestmark = pytest.mark.xdist_group("structured")
 
 
 def balanced_table():
-    """Four groups of three subgroups, with one design and one response in each, so that (S18) and (S19) are exact."""
+    """Four groups of three subgroups, with one design and one response in each, so that (S11) and (S12) are exact."""
     row = np.arange(48)
     g = row // 12
     return Table.from_columns({"y": 20 + 0 * row, "g": g, "h": row // 4, "x": row % 4, "w": g**2})
@@ -28,14 +25,11 @@ def distance_from_normal(formula, move):
     prepared = geometry.prepare(model)
     fitted, variances = geometry.Geometry(prepared, np.random.default_rng(1)), np.full(len(move), -1.0)
     fitted.start(variances)
-    sites, target, length = first_sites(prepared.rows, model.family), fitted.target, prepared.plan.length
+    approximation, length = first_approximation(fitted), prepared.plan.length
     moving = np.flatnonzero(prepared.moving[:length])
 
-    references = Reference(target.maps), Reference(target.work)
-
     def gradient(z):
-        position = np.r_[z, variances + move]
-        return gaussian_gradient(Approximation(prepared.rows, sites), *references, position)[moving]
+        return approximation(np.r_[z, variances + move])[moving]
 
     precision = np.array([gradient(np.zeros(length)) - gradient(z) for z in np.eye(length)[moving]])
     return np.abs(precision - np.eye(len(moving))).max()

@@ -1,4 +1,4 @@
-"""The map (S12) of skewed levels, against each level's true conditional on a fine grid."""
+"""The map (S16) of skewed levels, against each level's true conditional on a fine grid."""
 
 import numpy as np
 import pytest

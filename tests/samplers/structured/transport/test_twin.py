@@ -5,7 +5,6 @@ The twin reads the fitted `Conditional` of each stage, and so shares neither the
 
 import numpy as np
 import pytest
-from scipy import sparse
 from support.models import further_model, small_model, wider_model
 from support.structured import as_large, warmed
 
@@ -21,12 +20,12 @@ def twin(plan, target, conditionals, fitted, position):
     """theta and nu at a position (q, t). `fitted` is the `Typical` at which the map was fitted."""
     q, t = position[: plan.length], position[plan.length : plan.length + plan.variances]
     hyperbolas = np.hypot(t[:, None] - np.array([-1.5, -0.5, 0.5, 1.5]), 0.5)
-    theta = (target.marginals * np.column_stack([np.ones_like(t), t, hyperbolas])).sum(axis=1)  # (S13)
+    theta = (target.marginals * np.column_stack([np.ones_like(t), t, hyperbolas])).sum(axis=1)  # (S17)
     centre, directions, factors = target.low_rank
-    z = (centre if len(centre) else 0) + q + (factors * (directions @ q)) @ directions  # (S10)
+    z = (centre if len(centre) else 0) + q + (factors * (directions @ q)) @ directions  # (S14)
 
     now, gain = typical_at(plan, theta), 1.0
-    if target.dispersion is not None:  # (S21)
+    if target.dispersion is not None:  # (S23)
         share = target.dispersion.share
         gain = (1 - share + share * (now.dispersion_sd / fitted.dispersion_sd) ** 2) ** -0.5
     changes = gain**2 * now.entries - fitted.entries
@@ -66,13 +65,13 @@ def slopes(precision, c, z):
 
 
 def series(precision, c, z):
-    """(S22) is (S8) with the levels in reverse order."""
+    """(S10) is (S8) with the levels in reverse order."""
     return slopes(precision[None, ::-1, ::-1], c[::-1], z[::-1])[::-1]
 
 
 def scalar(stage, fit, c, z, precision, phi, changes):
     d, prior = fit.information.ravel().copy(), fit.prior_weight * precision
-    if (skew := fit.skew) is not None:  # (S12)
+    if (skew := fit.skew) is not None:  # (S16)
         bend = (skew.kappa + skew.kappa_slope * phi) * (
             np.hypot(1.5, z + skew.tau + skew.tau_slope * c) - 1.7718
         )
@@ -83,13 +82,13 @@ def scalar(stage, fit, c, z, precision, phi, changes):
         moved = np.tensordot(changes[first : first + len(table)], table, 1)
         if stage.term is None:
             follow_jointly(c, d, z, prior, moved)
-        else:  # (S18)
+        else:  # (S11)
             c, d = (c + moved[0, : len(d)]) / (1 + moved[1, : len(d)]), d / (1 + moved[1, : len(d)])
     return (c + fit.linear_slope * phi) / (d + prior) + z / np.sqrt(d + prior)  # (S6)
 
 
 def follow_jointly(c, d, z, prior, moved):
-    """(S19): the first few c and d become those of each pseudo-observation, given the coordinates before it."""
+    """(S12): the first few c and d become those of each pseudo-observation, given the coordinates before it."""
     count = len(moved)
     covariance, observed, x = np.diag(1 / d[:count]) + moved, c[:count] / d[:count], np.zeros(count)
     for j in range(count):
@@ -104,11 +103,8 @@ def effects(stage, fit, x, phi):
         return fit.rotation @ x
     if stage.kind is Kind.LEVELS:
         return x
-    order, ends, rows, entries = fit.triangle  # (S11)
-    columns = np.repeat(order, np.diff(ends))
-    lower = (
-        np.eye(len(x)) + sparse.coo_array((entries @ [1, phi], (rows, columns)), (len(x), len(x))).toarray()
-    )
+    triangle, lower = fit.triangle, np.eye(len(x))  # (S15)
+    lower[triangle.rows, triangle.columns] = triangle.entries @ [1, phi]
     u = np.linalg.solve(lower.T, x)
     return u - fit.shares * np.bincount(stage.icar.component, u)[stage.icar.component]
 

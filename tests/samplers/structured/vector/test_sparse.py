@@ -1,0 +1,46 @@
+"""Sparse products in bands, against dense ones."""
+
+import numpy as np
+import pytest
+
+from samplers.kernels.compile import hot_kernel
+from samplers.kernels.reference import Reference
+from samplers.structured.vector.bands import lay_out
+from samplers.structured.vector.simd import LANES
+from samplers.structured.vector.sparse import Entries, multiply_sparse, pack_each
+
+
+@hot_kernel
+def _multiply(matrices, which, source, target):
+    multiply_sparse(matrices, which, source, target)
+
+
+def uneven_entries(rng, count, size):
+    """A few rows have most of the entries, and some entries share a place."""
+    rows = (size * rng.random(count) ** 4).astype(np.int64)
+    return Entries(rows=rows, columns=rng.integers(size, size=count), values=rng.standard_normal(count))
+
+
+@pytest.mark.parametrize(
+    ("counts", "size"), [([1], 1), ([0], 5), ([0, 40, 0, 3], 30), ([5000, 17], 300), ([900, 900], 70_000)]
+)
+def test_each_packed_matrix_gives_its_own_product(counts, size):
+    rng = np.random.default_rng(1)
+    matrices = [uneven_entries(rng, count, size) for count in counts]
+    packed, source = Reference(pack_each(matrices, np.float64)), rng.standard_normal(size)
+    for which, (rows, columns, values) in enumerate(matrices):
+        target = np.ones(size)
+        _multiply(packed, which, source, target)
+        np.testing.assert_allclose(target, 1 + np.bincount(rows, values * source[columns], size), atol=1e-11)
+
+
+def test_a_lane_of_a_band_holds_one_run_and_a_band_one_group():
+    rng = np.random.default_rng(2)
+    counts, groups = rng.geometric(0.1, 200), np.sort(rng.choice([0, 2, 3], 200))
+    bands, run = lay_out(counts, 8, groups, 4), np.repeat(np.arange(200), counts)
+    tile, lane = np.divmod(bands.places, LANES)
+    band = np.repeat(np.arange(len(bands.heights)), bands.heights)[tile]
+    assert len(set(bands.places)) == counts.sum()
+    assert bands.heights.max() == 8
+    np.testing.assert_array_equal(run[bands.firsts[band * LANES + lane]], run)
+    np.testing.assert_array_equal(np.searchsorted(bands.ends, band, side="right") - 1, groups[run])

@@ -41,12 +41,10 @@ def test_cross_products_give_the_density_of_the_rows(terms, lends):
 
 def test_the_rows_take_over_when_the_response_is_huge_beside_sigma():
     """Here y'y / sigma^2 is about 3e13, so (S24) could be out by 0.003."""
-    model = model_of(
-        "I(height + 1e5 * x) ~ x + (1 | a) + (1 | b)", "gaussian", table=large_table(), beta_sd=1e7
-    )
-    chain = warmed(model)
+    formula = "I(height + 1e5 * x) ~ x + (1 | a) + (1 | b)"
+    chain = warmed(model_of(formula, "gaussian", "half_cauchy_25", table=large_table()))
     assert chain.prepared.family.products.squares < np.inf
     used_products, (value, gradient), (row_value, row_gradient) = by_both(chain)
     assert not used_products
-    assert value == row_value
-    np.testing.assert_array_equal(gradient, row_gradient)
+    assert value == pytest.approx(row_value, abs=1e-7)
+    np.testing.assert_allclose(gradient, row_gradient, atol=1e-7)

@@ -11,7 +11,7 @@ CONDA ?= $(firstword $(shell command -v micromamba; command -v mamba; command -v
 export PATH := $(PATH):$(R_TOOLS)/bin
 export CMDSTAN ?= $(R_TOOLS)/bin/cmdstan
 
-.PHONY: install r-tools bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release speed headline publish references stress check-rates false-alarms wider-models
+.PHONY: install r-tools bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release point-estimates speed headline publish references stress check-rates false-alarms wider-models
 
 install: $(READY)
 
@@ -76,6 +76,9 @@ benchmarks: $(READY)
 
 against-release: $(READY)
 	$(BIN)/python -P tests/benchmarks/against_release.py $(ARGS)
+
+point-estimates: $(READY)
+	$(BIN)/python -P tests/benchmarks/point_estimates.py
 
 speed: $(READY)
 	$(BIN)/glmmbench run -m study=speed results=$(RESULTS)/speed

@@ -1,10 +1,11 @@
-"""The structured sampler against its first release: `make against-release`. Run nothing else meanwhile.
+"""The structured sampler against its last release: `make against-release`. Run nothing else meanwhile.
 
 The release is checked out from git into a temporary folder, and both versions run under this interpreter, in turn.
 
 1. A small `glmmbench fit` is timed to its summary, first with an empty cache of compiled code and then with it full.
-2. Each real problem is sampled under the `standard` budget from three seeds. The score is the worst ESS over the
-   seconds of warm-up and sampling. Both versions' draws are scored here, by today's code.
+2. Each real problem is sampled by two chains of the `standard` lengths, from three seeds if it is large and twenty if
+   it is small. The score is the worst ESS over the seconds of warm-up and sampling.
+   Both versions' draws are scored here, by today's code.
 """
 
 import argparse
@@ -23,17 +24,21 @@ import numpy as np
 from bench.scoring.metrics import summarise, worst_ess
 from problems.catalog.entries import builtin_settings
 
-RELEASE = "b524438"
+RELEASE = "b1d841d"
 ROOT = Path(__file__).resolve().parents[2]
-PROBLEMS = (
-    "epilepsy",
-    "grouseticks",
-    "toenail",
-    "indonesia",
-    "contraception",
-    "ny_leukemia",
-    "verbagg",
-    "prenatal",
+LARGE = ("lecturers", "lecturers_liked", "chemistry", "rainforest", "influenza", "testis", "houses")
+SMALL = (
+    *(
+        "epilepsy",
+        "grouseticks",
+        "toenail",
+        "indonesia",
+        "contraception",
+        "ny_leukemia",
+        "verbagg",
+        "prenatal",
+    ),
+    *("sleepstudy", "sleepstudy_gamma", "epilepsy_overdispersed"),
 )
 SMALL_FIT = ("problems/data/epilepsy.csv", "seizures ~ progabide + log_base + (1 | patient)", "poisson")
 WARM_FITS = 3
@@ -82,9 +87,10 @@ def check_out_release(folder):
 
 
 def problem_settings(name):
-    """A built-in problem, with its data as a file, which the release may not have."""
+    """A built-in problem, with its data as files, which the release may not have."""
     settings = builtin_settings("problem", name)
-    return settings | {"data": settings["data"].replace("builtin:", f"{ROOT}/problems/data/")}
+    files = settings.keys() & {"data", "graph"}
+    return settings | {key: settings[key].replace("builtin:", f"{ROOT}/problems/data/") for key in files}
 
 
 def score(worker, version, problem, seed):
@@ -92,7 +98,7 @@ def score(worker, version, problem, seed):
     budget = builtin_settings("budget", "standard")
     request = {
         "problem": problem_settings(problem),
-        "budget": {key: budget[key] for key in ("chains", "warmup", "draws", "thin")},
+        "budget": {"chains": 2, "warmup": budget["warmup"], "draws": budget["draws"]},
         "seed": seed,
         "file": str(version.work / "draws.npz"),
     }
@@ -120,7 +126,7 @@ def compare_scores(versions, problems, seeds, timer):
         script = Path(__file__).with_name("against_release_worker.py")
         entrants = [(stack.enter_context(version.start(script, timer)), version) for version in versions]
         for entrant in entrants:  # unscored, so that no first call is timed
-            score(*entrant, problems[0], seed=0)
+            score(*entrant, SMALL[0], seed=0)
         for problem in problems:
             runs = [[score(*entrant, problem, seed) for entrant in entrants] for seed in seeds]
             # A run with a frozen chain has no ESS. Leaving out the release's failures can only lower the ratio.
@@ -139,8 +145,8 @@ def compare_scores(versions, problems, seeds, timer):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=PROBLEMS)
-    parser.add_argument("--seeds", nargs="+", type=int, default=(1, 2, 3))
+    parser.add_argument("--problems", nargs="+", choices=LARGE + SMALL, default=LARGE + SMALL)
+    parser.add_argument("--seeds", nargs="+", type=int)
     parser.add_argument("--cpu", action="store_true", help="score by processor time, on a busy machine")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
@@ -151,7 +157,9 @@ def main():
         ]
         compare_first_answers(versions)
         timer = "process_time" if arguments.cpu else "perf_counter"
-        compare_scores(versions, arguments.problems, arguments.seeds, timer)
+        for group, seeds in ((LARGE, range(31, 34)), (SMALL, range(31, 51))):
+            if problems := [problem for problem in group if problem in arguments.problems]:
+                compare_scores(versions, problems, arguments.seeds or seeds, timer)
 
 
 if __name__ == "__main__":

@@ -7,18 +7,12 @@ import time
 import numpy as np
 
 import samplers
+from problems.building.build import build_model
+from problems.catalog.entries import builtin_priors, load_problem
 from problems.headline import headline
 from samplers import Budget, Job
 from samplers.clock import Clock
 from samplers.structured import Structured
-
-try:
-    from problems.building.build import build_model
-    from problems.catalog.entries import builtin_priors, load_problem
-except ImportError:  # where the release has them
-    # isort: off
-    from problems.build import build_model
-    from problems.catalog import builtin_priors, load_problem
 
 
 def main(timer):

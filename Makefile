@@ -11,7 +11,7 @@ CONDA ?= $(firstword $(shell command -v micromamba; command -v mamba; command -v
 export PATH := $(PATH):$(R_TOOLS)/bin
 export CMDSTAN ?= $(R_TOOLS)/bin/cmdstan
 
-.PHONY: install r-tools bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release point-estimates speed headline publish references stress check-rates false-alarms wider-models
+.PHONY: install r-tools bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release point-estimates single-precision speed headline publish references stress check-rates false-alarms wider-models
 
 install: $(READY)
 
@@ -79,6 +79,9 @@ against-release: $(READY)
 
 point-estimates: $(READY)
 	$(BIN)/python -P tests/benchmarks/point_estimates.py
+
+single-precision: $(READY)
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python tests/benchmarks/single_precision.py
 
 speed: $(READY)
 	$(BIN)/glmmbench run -m study=speed results=$(RESULTS)/speed

@@ -11,7 +11,7 @@ from samplers.structured.vector.layout import Tiles
 from samplers.structured.vector.matrices import pack
 from samplers.structured.vector.quadratic import CrossProducts, Quadratic
 from samplers.structured.vector.simd import aligned
-from samplers.structured.vector.sparse import joined, pack_each
+from samplers.structured.vector.sparse import Packer, joined
 
 # Rough costs in a gradient, beside that of looking up one number.
 _DENSE_COST = 0.3  # of a number that is read in order
@@ -29,14 +29,14 @@ def no_cross_products() -> CrossProducts:
         linear=np.empty(0),
         dense=pack([NO_MATRIX], np.float64),
         first_mirrored=1,
-        sparse=pack_each([joined([])], np.float64),
+        sparse=Packer().pack([joined([])]),
     )
     return CrossProducts(quadratic=nothing, diagonal=np.empty(0), squares=np.inf)
 
 
 def cross_products(plan: Plan, rows: Rows, unit: Information, tiles: Tiles) -> CrossProducts:
     """The `unit` information, packed. There are none if the `tiles` are quicker, as with few rows in each level."""
-    quadratic = pack_quadratic(plan, rows, unit)
+    quadratic = pack_quadratic(plan, rows, unit, Packer())
     if not _is_quicker(quadratic, tiles):
         return no_cross_products()
     diagonal = aligned(len(quadratic.linear))

@@ -33,6 +33,7 @@ from samplers.structured.transport.priors import make_prior_rows, make_shrinkage
 from samplers.structured.vector.dispersed import Dispersed, make_dispersed
 from samplers.structured.vector.layout import Tiles, moment_sums, scratch_for
 from samplers.structured.vector.simd import aligned
+from samplers.structured.vector.sparse import Packer
 
 _LEAST_SHARE = 1 / 3  # of its expected information that a site keeps, once the chain is running
 _FEWEST_FOR_SKEW = 20  # draws; after fewer, theta is still on its way and the quadrature would be wasted
@@ -49,6 +50,7 @@ class Prepared:
     family: Dispersed | None  # the rest of the likelihood, unless it has a cumulant function
     unit: Information | None  # C'C and C'y, if the response is Gaussian
     elimination: Elimination
+    packer: Packer
     moving: Floats  # (dimension,): 1 at each coordinate of a position that is not padding, and 0 elsewhere
 
 
@@ -80,6 +82,7 @@ def prepare(model: Model, checkpoint: Checkpoint = _carry_on) -> Prepared:
         family=family,
         unit=unit,
         elimination=Elimination(plan, rows),
+        packer=Packer(),
         moving=moving,
     )
 
@@ -102,18 +105,23 @@ class Geometry:
         """Fit a first map, from the responses alone. Returns a position at which theta is `variances`."""
         plan, rows = self.prepared.plan, self.prepared.rows
         typical = typical_at(plan, variances)
-        sites = first_sites(rows, plan.model.family.at(typical.dispersion_sd))
-        return self._fit(sites, origin(rows, plan.model.family), typical=typical, current=variances)
+        eta = origin(rows, plan.model.family)
+        information = self._exact(typical) or information_of(
+            rows, first_sites(rows, plan.model.family.at(typical.dispersion_sd))
+        )
+        return self._fit(information, eta, typical=typical, current=variances)
 
     def start_again(self, variances: Floats) -> Floats:
         """As `start`, but around the coefficients of the one request for SITE_MOMENTS since the last fit."""
+        if self.prepared.unit is not None:
+            return self.start(variances)
         plan, rows = self.prepared.plan, self.prepared.rows
         typical = typical_at(plan, variances)
         eta = moment_sums(self.target.scratch, self.prepared.places)[0] + origin(rows, plan.model.family)
         sites = sites_around(
             rows, plan.model.family.at(typical.dispersion_sd), eta, spread=0.0, least_share=1.0
         )
-        return self._fit(sites, eta, typical=typical, current=variances)
+        return self._fit(information_of(rows, sites), eta, typical=typical, current=variances)
 
     def refit_stages(self, variances: Floats, site_draws: int, last: bool) -> Floats:
         """Refit the sites and the stages to the draws since the last fit.
@@ -129,11 +137,14 @@ class Geometry:
         plan, rows = self.prepared.plan, self.prepared.rows
         nu = self.target.nu_sum / site_draws
         typical = typical_at(plan, variances[len(variances) // 2 :].mean(axis=0))
-        (sites, eta), moments = self._sites(site_draws, typical), None
-        if last or len(variances) >= _FEWEST_FOR_SKEW:
-            sites, moments = match_moments(rows, plan, sites, eta, nu, typical, self._checkpoint)
+        information, eta, moments = self._exact(typical), rows.y, None
+        if information is None:
+            sites, eta = self._sites(site_draws, typical)
+            if last or len(variances) >= _FEWEST_FOR_SKEW:
+                sites, moments = match_moments(rows, plan, sites, eta, nu, typical, self._checkpoint)
+            information = information_of(rows, sites)
         return self._fit(
-            sites, eta, typical=typical, current=variances[-1], nu=nu, moments=moments, last=last
+            information, eta, typical=typical, current=variances[-1], nu=nu, moments=moments, last=last
         )
 
     def refit_marginals(self, variances: Floats, t: Floats, gradients: Floats) -> tuple[Floats, Floats]:
@@ -147,6 +158,10 @@ class Geometry:
             new_t[:, k], new_gradients[:, k] = marginals.change_map(old[k], new[k], t[:, k], gradients[:, k])
         self.target.marginals[:] = new
         return new_t, new_gradients
+
+    def _exact(self, typical: Typical) -> Information | None:
+        """H and c, if the response is Gaussian and so needs no sites."""
+        return self.prepared.unit and self.prepared.unit.times(typical.dispersion_sd**-2)
 
     def _sites(self, site_draws: int, typical: Typical) -> tuple[Sites, Floats]:
         """The sites from the sums of SITE_MOMENTS, and each row's mean eta."""
@@ -172,7 +187,7 @@ class Geometry:
 
     def _fit(
         self,
-        sites: Sites,
+        information: Information,
         eta: Floats,
         typical: Typical,
         current: Floats,
@@ -183,10 +198,9 @@ class Geometry:
         """Fit the map at the `typical` theta and `eta`. Returns a position with the `current` theta and a fresh z."""
         plan, rows, elimination = self.prepared.plan, self.prepared.rows, self.prepared.elimination
         self._checkpoint()
-        unit = self.prepared.unit
-        information = information_of(rows, sites) if unit is None else unit.times(typical.dispersion_sd**-2)
+        packer = self.prepared.packer
         add_prior_rows(information, plan, rows, nu)
-        quadratic = None if elimination.exact else pack_quadratic(plan, rows, information)
+        quadratic = None if elimination.exact else pack_quadratic(plan, rows, information, packer)
         self._checkpoint()
         conditionals = elimination.conditionals(information, typical, nu, rough=not last)
         self._checkpoint()
@@ -198,7 +212,7 @@ class Geometry:
             elimination, conditionals, Guide(typical=typical, scales=scales, nu=nu, moments=moments)
         )
         self._checkpoint()
-        maps = pack_stages(plan, conditionals, typical)
+        maps = pack_stages(plan, conditionals, typical, packer)
         if self._family is not None and self._family.products.squares < np.inf:
             maps.stages["lends"][-1] = plan.can_lend
         work = workspace_for(maps)

@@ -44,7 +44,8 @@ def first_approximation(geometry):
     """The gradient of the sites' Gaussian approximation as a function of (z, theta), after `geometry.start`."""
     prepared = geometry.prepared
     sites = first_sites(prepared.rows, prepared.plan.model.family)
-    quadratic = pack_quadratic(prepared.plan, prepared.rows, information.information_of(prepared.rows, sites))
+    sums = information.information_of(prepared.rows, sites)
+    quadratic = pack_quadratic(prepared.plan, prepared.rows, sums, prepared.packer)
     return partial(gaussian_gradient, *references_for(prepared.plan, quadratic, geometry.target.maps))
 
 

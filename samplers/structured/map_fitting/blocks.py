@@ -12,7 +12,7 @@ from samplers.structured.rows import Rows
 from samplers.structured.vector.matrices import Submatrix, pack
 from samplers.structured.vector.quadratic import Quadratic
 from samplers.structured.vector.simd import LANES, aligned
-from samplers.structured.vector.sparse import Entries, joined, pack_each
+from samplers.structured.vector.sparse import Entries, Packer, joined
 
 NO_MATRIX = Submatrix(values=np.empty((0, 0)), columns=np.empty(0, dtype=np.int64), first_row=0)
 
@@ -44,7 +44,7 @@ def split_blocks(
     return Submatrix(values=whole, columns=columns, first_row=stage.start), joined(sparse)
 
 
-def pack_quadratic(plan: Plan, rows: Rows, information: Information) -> Quadratic:
+def pack_quadratic(plan: Plan, rows: Rows, information: Information, packer: Packer) -> Quadratic:
     """H and c, before any elimination, and without the sparse block that the last stage `can_lend` (S25)."""
     linear = aligned(plan.length + LANES)
     linear[rows.dense_slots] = information.linear[DENSE]
@@ -74,7 +74,7 @@ def pack_quadratic(plan: Plan, rows: Rows, information: Information) -> Quadrati
         linear=linear,
         dense=pack(matrices, np.float64),
         first_mirrored=first_mirrored,
-        sparse=pack_each([joined(entries)], np.float64),
+        sparse=packer.pack([joined(entries)]),
     )
 
 

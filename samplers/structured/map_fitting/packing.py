@@ -1,6 +1,6 @@
 """Packing the stages' conditionals into the flat arrays of `transport.arrays`. There is no statistics here.
 
-The map's matrices are nearly always kept in float32. That changes the map a little, and the posterior not at all.
+The map's dense matrices are nearly always kept in float32. That changes the map a little, and the posterior not at all.
 """
 
 from collections import defaultdict
@@ -19,13 +19,15 @@ from samplers.structured.transport.priors import scalar_form
 from samplers.structured.transport.series import LINK_FIELDS, SeriesArrays
 from samplers.structured.vector.matrices import PackedMatrices, Submatrix, pack
 from samplers.structured.vector.simd import LANES, aligned
-from samplers.structured.vector.sparse import Entries, joined, pack_each, pack_sparse
+from samplers.structured.vector.sparse import Entries, Packer, joined, pack_sparse
 
 _EDGE_SPACING = 16  # edges that are this far apart in a term's list are visited one after the other
 _MOST_SDS = 1e6  # float32 then misplaces a coefficient by under a tenth of one
 
 
-def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typical) -> StageMaps:
+def pack_stages(
+    plan: Plan, conditionals: dict[Stage, Conditional], typical: Typical, packer: Packer
+) -> StageMaps:
     """The arrays for `conditionals`, which were fitted at the `typical` theta."""
     records = np.zeros(len(plan.stages), STAGE)
     linear, linear_slope, information, prior_weight = (aligned(plan.length) for _ in range(4))
@@ -77,7 +79,7 @@ def pack_stages(plan: Plan, conditionals: dict[Stage, Conditional], typical: Typ
         fitted_entries=typical.entries,
         information_blocks=blocks,
         matrices=packed,
-        sparse_cross=pack_each(entries, np.float64),
+        sparse_cross=packer.pack(entries),
         icar=_pack_icar(plan, conditionals, records, packed)
         if any(stage.icar for stage in plan.stages)
         else None,

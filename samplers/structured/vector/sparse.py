@@ -12,7 +12,7 @@ from problems.arrays import Floats, Ints
 from samplers.kernels.compile import subroutine
 from samplers.structured.vector.bands import lay_out
 from samplers.structured.vector.indexed import add_at, look_up
-from samplers.structured.vector.simd import LANES, aligned, load, repeat
+from samplers.structured.vector.simd import LANES, add_to, aligned, load, repeat
 
 _LONGEST_SEGMENT = 32
 
@@ -34,6 +34,7 @@ class SparseMatrices(NamedTuple):
     values: np.ndarray  # flat (tile, value of an entry, lane)
     columns: np.ndarray  # flat (tile, lane)
     rows: np.ndarray  # flat (band, lane)
+    first_rows: Ints  # (band,): the first of its rows if they are consecutive, and otherwise -1
     tile_ends: Ints  # (band + 1,): where each band lies in `columns`
     band_ends: Ints  # (matrix + 1,)
 
@@ -45,19 +46,37 @@ def joined(parts: list[Entries]) -> Entries:
     return Entries(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def pack_each(matrices: list[Entries], dtype: Any) -> SparseMatrices:
-    """Lay out `matrices` in the order that `multiply_sparse` reads them, stored as float32 or float64."""
-    owners = np.repeat(np.arange(len(matrices)), [len(matrix.rows) for matrix in matrices])
-    return pack_sparse(joined(matrices), owners, len(matrices), dtype)
+class Packer:
+    """Packs lists of matrices in float64. It keeps its layouts, since a refit seldom changes where the entries are."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[int, ...], tuple[Entries, SparseMatrices, Ints]] = {}
+
+    def pack(self, matrices: list[Entries]) -> SparseMatrices:
+        """Lay out `matrices` in the order that `multiply_sparse` reads them."""
+        counts, entries = tuple(len(matrix.rows) for matrix in matrices), joined(matrices)
+        known = self._known.get(counts)
+        if known is None or not _in_the_same_places(known[0], entries):
+            owners = np.repeat(np.arange(len(counts)), counts)
+            known = self._known[counts] = (entries, *_layout(entries, owners, len(counts)))
+        return _filled(*known[1:], entries.values, np.float64)
+
+
+def _in_the_same_places(one: Entries, other: Entries) -> bool:
+    return np.array_equal(one.rows, other.rows) and np.array_equal(one.columns, other.columns)
 
 
 def pack_sparse(entries: Entries, owners: Ints, count: int, dtype: Any) -> SparseMatrices:
-    """Likewise for `count` matrices, where `owners`, of shape (entry,), says which one has each entry."""
+    """Lay out `count` matrices, where `owners`, of shape (entry,), says which one has each entry."""
+    return _filled(*_layout(entries, owners, count), entries.values, dtype)
+
+
+def _layout(entries: Entries, owners: Ints, count: int) -> tuple[SparseMatrices, Ints]:
+    """The matrices without their values, and each entry's place in `columns`."""
     if not len(owners):
-        nothing = np.empty(0, np.uint32)
-        return SparseMatrices(
-            np.empty(0, dtype), nothing, nothing, np.zeros(1, np.int64), np.zeros(count + 1, np.int64)
-        )
+        slots, none = np.empty(0, np.uint32), np.empty(0, np.int64)
+        ends = np.zeros(1, np.int64), np.zeros(count + 1, np.int64)
+        return SparseMatrices(np.empty(0), slots, slots, none, *ends), none
     keys = owners * (int(entries.rows.max()) + 1) + entries.rows
     order = _stable_order(keys)
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
@@ -69,19 +88,26 @@ def pack_sparse(entries: Entries, owners: Ints, count: int, dtype: Any) -> Spars
     places[order] = bands.places
     columns = np.repeat(entries.columns[firsts[::LANES]].astype(np.uint32), bands.heights * LANES)
     columns[places] = entries.columns
-    by_entry = entries.values.reshape(len(keys), -1)
-    width = by_entry.shape[1]
-    values = aligned(len(columns) * width, dtype)
-    at = places if width == 1 else places + places // LANES * (LANES * (width - 1))
-    for k in range(width):
-        values[k * LANES :][at] = by_entry[:, k]
-    return SparseMatrices(
-        values=values,
+    rows = entries.rows[firsts].reshape(-1, LANES)
+    matrices = SparseMatrices(
+        values=np.empty(0),
         columns=columns,
-        rows=entries.rows[firsts].astype(np.uint32),
+        rows=rows.ravel().astype(np.uint32),
+        first_rows=np.where((np.diff(rows) == 1).all(axis=1), rows[:, 0], -1).astype(np.int64),
         tile_ends=np.append(0, np.cumsum(bands.heights)) * LANES,
         band_ends=bands.ends,
     )
+    return matrices, places
+
+
+def _filled(layout: SparseMatrices, places: Ints, values: np.ndarray, dtype: Any) -> SparseMatrices:
+    by_entry = values[:, None] if values.ndim == 1 else values
+    width = by_entry.shape[1]
+    packed = aligned(len(layout.columns) * width, dtype)
+    at = places if width == 1 else places + places // LANES * (LANES * (width - 1))
+    for k in range(width):
+        packed[k * LANES :][at] = by_entry[:, k]
+    return layout._replace(values=packed)
 
 
 def _stable_order(keys: Ints) -> Ints:
@@ -100,4 +126,7 @@ def multiply_sparse(matrices: SparseMatrices, which: int, source: Floats, target
         sums = repeat(0.0)
         for e in range(tile_ends[band], tile_ends[band + 1], LANES):
             sums += load(values, e) * look_up(source, columns, e)
-        add_at(target, matrices.rows, band * LANES, sums)
+        if matrices.first_rows[band] >= 0:
+            add_to(target, matrices.first_rows[band], sums)
+        else:
+            add_at(target, matrices.rows, band * LANES, sums)

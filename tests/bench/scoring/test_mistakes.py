@@ -102,7 +102,8 @@ def test_a_lone_sampler_without_a_reference_is_shown_as_unchecked(folder, tmp_pa
     assert main(["report", str(tmp_path)]) == 0
     assert "? is unchecked" in capsys.readouterr().out
     ranking = pd.read_csv(tmp_path / "report/tables/ranking.csv")
-    assert ranking[["Status", "Worst ESS/s mark"]].values.tolist() == [["unchecked", "?"]]
+    mark = "?‡" if run.record["contended"] else "?"  # that depends on what else the machine was doing
+    assert ranking[["Status", "Worst ESS/s mark"]].values.tolist() == [["unchecked", mark]]
 
 
 @pytest.mark.parametrize(("has_draws", "right"), [(True, "ok"), (False, "unchecked")])

@@ -127,7 +127,7 @@ def test_the_compiled_map_is_its_twin(case, large, monkeypatch):
     fits, pack = [], geometry.pack_stages
     monkeypatch.setattr(geometry, "pack_stages", lambda *given: fits.append(given) or pack(*given))
     chain = warmed(MODELS[case](case))
-    plan, conditionals, fitted = fits[-1]
+    plan, conditionals, fitted, _ = fits[-1]
     chain.state.position[:] = np.random.default_rng(3).normal(size=plan.dimension) * chain.prepared.moving
     chain.evaluate()
     theta, nu = twin(plan, chain.geometry.target, conditionals, fitted, chain.state.position)

@@ -7,7 +7,7 @@ from samplers.kernels.compile import hot_kernel
 from samplers.kernels.reference import Reference
 from samplers.structured.vector.bands import lay_out
 from samplers.structured.vector.simd import LANES
-from samplers.structured.vector.sparse import Entries, multiply_sparse, pack_each
+from samplers.structured.vector.sparse import Entries, Packer, multiply_sparse
 
 
 @hot_kernel
@@ -27,11 +27,23 @@ def uneven_entries(rng, count, size):
 def test_each_packed_matrix_gives_its_own_product(counts, size):
     rng = np.random.default_rng(1)
     matrices = [uneven_entries(rng, count, size) for count in counts]
-    packed, source = Reference(pack_each(matrices, np.float64)), rng.standard_normal(size)
+    packed, source = Reference(Packer().pack(matrices)), rng.standard_normal(size)
     for which, (rows, columns, values) in enumerate(matrices):
         target = np.ones(size)
         _multiply(packed, which, source, target)
         np.testing.assert_allclose(target, 1 + np.bincount(rows, values * source[columns], size), atol=1e-11)
+
+
+def test_a_packer_is_not_misled_by_an_earlier_matrix_with_as_many_entries():
+    """The rows are consecutive too, so most bands are added as one vector."""
+    rng, packer, rows = np.random.default_rng(3), Packer(), np.arange(3, 53)
+    first, other = rng.integers(60, size=(2, 50))
+    for columns in (first, first, other):
+        values, source, target = rng.standard_normal(50), rng.standard_normal(60), np.zeros(60)
+        packed = packer.pack([Entries(rows, columns, values)])
+        _multiply(Reference(packed), 0, source, target)
+        assert packed.first_rows.tolist() == [3, 19, 35, -1]
+        np.testing.assert_allclose(target, np.bincount(rows, values * source[columns], 60))
 
 
 def test_a_lane_of_a_band_holds_one_run_and_a_band_one_group():

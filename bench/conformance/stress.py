@@ -116,6 +116,8 @@ def examine(design: Design, judges: Sequence[str] = JUDGES, folder: Path | None 
                 return Outcome("pass", f"agrees with {name} at attempt {run.attempts}", run)
             return Outcome("fail", f"{name} converges, but {run.reason}", run)
     run = _stored_run(folder, ENTRANT, design)
+    if run.status == "error":
+        return Outcome("fail", f"no judge converges, and {ENTRANT} stops: {run.reason}", run)
     return Outcome(
         "unjudged", f"no judge converges, and {ENTRANT} {'does' if run.status == 'ok' else 'does not'}", run
     )

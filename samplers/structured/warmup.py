@@ -12,6 +12,7 @@ from samplers.structured.climb import climb
 from samplers.structured.hmc.metric import Moments, estimate_metric, estimate_paces
 from samplers.structured.hmc.proposal import Trajectory
 from samplers.structured.hmc.recording import Trace, metric_trace, variance_trace
+from samplers.structured.hmc.step_size import new_step_size
 from samplers.structured.hmc.transitions import Settings
 
 # Shares of the ceiling, which add up to 1. Each of the first two phases ends as soon as it has settled.
@@ -21,6 +22,10 @@ _STEP_SIZE_WINDOW = 0.05
 
 _FEWEST_FOR_MAP = 30  # transitions in the window that gives the last map
 _SETTLED_SHIFT = 0.15  # a settled theta's mean has moved by less than this plus its sd
+_LARGEST_FALL, _LARGEST_FALL_EACH = (
+    1e4,
+    100.0,
+)  # in the log density at a refit: in all, and for each coordinate
 _FEWEST_FOR_METRIC = 20  # transitions; a shorter window is left out
 _ENOUGH_DRAWS = 150.0  # of theta, as if independent, for the marginal maps and the metric
 _MOST_SITE_DRAWS = 50  # in a window; each costs a gradient
@@ -62,9 +67,9 @@ def _adapting(chain: Chain) -> Settings:
     return chain.settings._replace(target_acceptance=_TARGET_ACCEPTANCE)
 
 
-def _fit_map(chain: Chain, windows: list[int], typical: Floats) -> int:
+def _fit_map(chain: Chain, windows: list[int], start: Floats) -> int:
     """Refit the sites and the stages after each window, until theta stays near where they were last fitted."""
-    used = 0
+    used, typical = 0, start
     for number, count in enumerate(windows, 1):
         interval = 1 + count // _MOST_SITE_DRAWS
         chain.step_size["age"] = _MAP_AGE
@@ -77,12 +82,27 @@ def _fit_map(chain: Chain, windows: list[int], typical: Floats) -> int:
         shift, typical = np.abs(later.mean(axis=0) - typical), later.mean(axis=0)
         settled = np.all(shift < later.std(axis=0) + _SETTLED_SHIFT)
         last = number == len(windows) or (number > 1 and count >= _FEWEST_FOR_MAP and bool(settled))
-        _restart(
-            chain, chain.geometry.refit_stages(draws, site_draws=count // interval, last=last), has_run=True
-        )
-        if last:
+        if not _refit(chain, draws, count // interval, last):
+            typical, chain.step_size[:] = start, new_step_size()
+            _restart(chain, chain.geometry.start(start), has_run=False)
+        elif last:
             break
     return used
+
+
+def _refit(chain: Chain, draws: Floats, site_draws: int, last: bool) -> bool:
+    """Refit the map to a window's `draws` of theta, and move the chain onto it. Returns whether the map is of use.
+
+    With large counts, a poor map can throw theta far out. The next one may then be centred beyond the likelihood's
+    wall, where no step is ever accepted.
+    """
+    lowest = chain.state.log_density[0] - _LARGEST_FALL - _LARGEST_FALL_EACH * chain.prepared.moving.sum()
+    try:
+        with np.errstate(all="ignore"):
+            _restart(chain, chain.geometry.refit_stages(draws, site_draws, last), has_run=True)
+    except np.linalg.LinAlgError:
+        return False
+    return bool(chain.state.log_density[0] > lowest)
 
 
 def _fit_metric(chain: Chain, windows: list[int]) -> int:

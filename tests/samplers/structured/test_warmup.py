@@ -6,6 +6,8 @@ from support.models import model_of, small_model
 from support.sampling import builtin_model, sample, summary_of
 from support.structured import warmed
 
+from bench.conformance.designs import Design
+from bench.conformance.stress import run_sampler
 from bench.record.limits import MAX_RHAT
 from problems.tables import Table
 from samplers.interface import Budget, Job
@@ -43,6 +45,13 @@ def test_float32_is_used_only_where_it_is_accurate(log_rate, rough):
     rate, group = log_rate + rng.normal(size=50), np.repeat(np.arange(50), 3)
     table = Table.from_columns({"y": rng.poisson(np.exp(rate[group])), "g": group})
     assert warmed(model_of("y ~ 1 + (1 | g)", table=table)).settings.trajectory.rough is rough
+
+
+@pytest.mark.parametrize("seed", [3005, 3039, 3061])
+def test_a_chain_that_is_thrown_far_out_starts_its_map_again(seed):
+    """Simulated counts run from zero to tens of thousands. In each design, one chain's refit is beyond the wall."""
+    run = run_sampler("structured", Design.from_seed(seed).model, seed)
+    assert (run.status, run.reason) == ("ok", None)
 
 
 def test_chains_that_are_stuck_in_different_modes_are_caught_by_r_hat():

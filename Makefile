@@ -75,13 +75,13 @@ benchmarks: $(READY)
 	$(BIN)/python tests/benchmarks/library_overhead.py
 
 against-release: $(READY)
-	$(BIN)/python -P tests/benchmarks/against_release.py $(ARGS)
+	PYTHONPATH=tests $(BIN)/python -P tests/benchmarks/against_release.py $(ARGS)
 
 point-estimates: $(READY)
 	$(BIN)/python -P tests/benchmarks/point_estimates.py
 
 single-precision: $(READY)
-	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python tests/benchmarks/single_precision.py
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -P tests/benchmarks/single_precision.py
 
 speed: $(READY)
 	$(BIN)/glmmbench run -m study=speed results=$(RESULTS)/speed

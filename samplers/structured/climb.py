@@ -30,14 +30,17 @@ def climb(chain: Chain, start: Floats, has_run: bool) -> Floats:
     coordinate = np.arange(plan.dimension)
     is_z = (coordinate < plan.length) & (chain.prepared.moving != 0.0)
     is_dispersion = coordinate == plan.length + plan.variances - 1
-    rise = 0.0
+    rise, has_sites = (
+        0.0,
+        chain.prepared.unit is None,
+    )  # a Gaussian's map is centred at the coefficients' mode
     for done in range(_MOST_ROUNDS):
         state.position[:] = 0.0
         value = chain.evaluate()
         slopes = np.minimum(np.abs(state.gradient), 1e100)
 
         # The coefficients go first, as their mode hardly depends on the dispersion, while its own does on them.
-        if np.mean(slopes[is_z] ** 2) > _STEEP_IN_Z**2 or rise > _SMALL_RISE:
+        if has_sites and (np.mean(slopes[is_z] ** 2) > _STEEP_IN_Z**2 or rise > _SMALL_RISE):
             part = is_z
         elif (done or not has_run) and slopes[is_dispersion].item() > _STEEP_IN_DISPERSION:
             part = is_dispersion

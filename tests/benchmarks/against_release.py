@@ -20,26 +20,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from support.sampling import LARGE, REAL
 
 from bench.scoring.metrics import summarise, worst_ess
 from problems.catalog.entries import builtin_settings
 
 RELEASE = "b1d841d"
 ROOT = Path(__file__).resolve().parents[2]
-LARGE = ("lecturers", "lecturers_liked", "chemistry", "rainforest", "influenza", "testis", "houses")
-SMALL = (
-    *(
-        "epilepsy",
-        "grouseticks",
-        "toenail",
-        "indonesia",
-        "contraception",
-        "ny_leukemia",
-        "verbagg",
-        "prenatal",
-    ),
-    *("sleepstudy", "sleepstudy_gamma", "epilepsy_overdispersed"),
-)
 SMALL_FIT = ("problems/data/epilepsy.csv", "seizures ~ progabide + log_base + (1 | patient)", "poisson")
 WARM_FITS = 3
 
@@ -126,7 +113,7 @@ def compare_scores(versions, problems, seeds, timer):
         script = Path(__file__).with_name("against_release_worker.py")
         entrants = [(stack.enter_context(version.start(script, timer)), version) for version in versions]
         for entrant in entrants:  # unscored, so that no first call is timed
-            score(*entrant, SMALL[0], seed=0)
+            score(*entrant, REAL[0], seed=0)
         for problem in problems:
             runs = [[score(*entrant, problem, seed) for entrant in entrants] for seed in seeds]
             # A run with a frozen chain has no ESS. Leaving out the release's failures can only lower the ratio.
@@ -145,7 +132,7 @@ def compare_scores(versions, problems, seeds, timer):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--problems", nargs="+", choices=LARGE + SMALL, default=LARGE + SMALL)
+    parser.add_argument("--problems", nargs="+", choices=LARGE + REAL, default=LARGE + REAL)
     parser.add_argument("--seeds", nargs="+", type=int)
     parser.add_argument("--cpu", action="store_true", help="score by processor time, on a busy machine")
     arguments = parser.parse_args()
@@ -157,7 +144,7 @@ def main():
         ]
         compare_first_answers(versions)
         timer = "process_time" if arguments.cpu else "perf_counter"
-        for group, seeds in ((LARGE, range(31, 34)), (SMALL, range(31, 51))):
+        for group, seeds in ((LARGE, range(31, 34)), (REAL, range(31, 51))):
             if problems := [problem for problem in group if problem in arguments.problems]:
                 compare_scores(versions, problems, arguments.seeds or seeds, timer)
 

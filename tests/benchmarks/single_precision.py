@@ -8,8 +8,7 @@ import statistics
 from contextlib import ExitStack
 from unittest.mock import patch
 
-from against_release import LARGE, SMALL
-from support.sampling import builtin_model
+from support.sampling import LARGE, REAL, builtin_model
 
 from samplers import Budget, Job
 from samplers.structured import Structured, warmup
@@ -27,7 +26,7 @@ def seconds_a_gradient(model, seed, in_float64):
 
 
 def main():
-    for problems, seeds in ((SMALL, range(11)), (LARGE, range(3))):
+    for problems, seeds in ((REAL, range(11)), (LARGE, range(3))):
         gains = []
         for problem in problems:
             model = builtin_model(problem)

@@ -63,8 +63,6 @@ def log_density(target: Target, position: Floats, gradient: Floats, wanted: int)
 
     copy(position, mapped)
     rescale(target.low_rank, mapped)
-    for i in range(0, len(target.low_rank.centre), LANES):
-        add_to(mapped, i, load(target.low_rank.centre, i))
     for k in range(len(target.marginals)):
         theta, slope, curvature = marginal_map(target.marginals[k], position[first_theta + k])
         mapped[first_theta + k] = theta
@@ -72,6 +70,8 @@ def log_density(target: Target, position: Floats, gradient: Floats, wanted: int)
 
     copy(target.maps.linear, work.linear)
     if_present(dispersion.forward, target.dispersion, target.family, work, mapped)
+    for i in range(0, len(target.low_rank.centre), LANES):
+        add_to(mapped, i, work.gain[0] * load(target.low_rank.centre, i))
     value = stages.forward(target.maps, work, mapped, with_value, wanted == ROUGH_GRADIENT)
     if_present(dispersion.unscale, target.dispersion, work, target.nu)
 
@@ -84,6 +84,7 @@ def log_density(target: Target, position: Floats, gradient: Floats, wanted: int)
 
     if_present(dispersion.unscale_gradient, target.dispersion, work, target.nu)
     value += stages.backward(target.maps, work, mapped, gradient)
+    if_present(dispersion.centre_gradient, target.dispersion, target.low_rank.centre, work, gradient)
     value += if_present(
         dispersion.backward, target.dispersion, target.family, target.maps, work, gradient, with_value
     )

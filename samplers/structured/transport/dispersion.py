@@ -31,7 +31,7 @@ class Dispersion(NamedTuple):
     share: float  # rho: its share of the sites' variances there
     levels: int  # the power of 1 / g in the scaled coefficients' priors
     sd: Floats  # (1,)
-    gain_gradient: Floats  # (1,): the gradient in log g, through nu alone
+    gain_gradient: Floats  # (1,): the gradient in log g, other than through the stages
 
 
 @inlined
@@ -62,6 +62,15 @@ def unscale_gradient(dispersion: Dispersion, work: Workspace, nu: Floats) -> Non
         products += load(work.nu_gradient, i) * load(nu, i)
         store(work.nu_gradient, i, inverse * load(work.nu_gradient, i))
     dispersion.gain_gradient[0] = -total(products)
+
+
+@inlined
+def centre_gradient(dispersion: Dispersion, centre: Floats, work: Workspace, z_gradient: Floats) -> None:
+    """Add the gradient in log g through the `centre` of (S14), which is multiplied by g as c is."""
+    products = repeat(0.0)
+    for i in range(0, len(centre), LANES):
+        products += load(centre, i) * load(z_gradient, i)
+    dispersion.gain_gradient[0] += work.gain[0] * total(products)
 
 
 @inlined

@@ -1,6 +1,6 @@
 """The low-rank correction (S14), for what the stages miss when large terms are crossed.
 
-    z = centre + (I + V' diag(factors) V) q
+    z = gain centre + (I + V' diag(factors) V) q
 
 Here q is the coefficients' part of a position. The Jacobian is constant. `map_fitting.krylov` finds the numbers.
 """

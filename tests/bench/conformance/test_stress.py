@@ -50,6 +50,15 @@ def test_a_judge_that_disagrees_fails_the_design(monkeypatch):
     assert "passed 0 of those" in stress.tally([outcome])
 
 
+@pytest.mark.parametrize(("status", "outcome"), [("error", "fail"), ("unconverged", "unjudged")])
+def test_an_error_fails_a_design_even_if_no_judge_converges(status, outcome, monkeypatch):
+    def ended(name, *arguments):
+        return stress.Run(status if name == stress.ENTRANT else "unconverged", "a reason", 1, {})
+
+    monkeypatch.setattr(stress, "run_sampler", ended)
+    assert stress.examine(EASY, ["slice"]).status == outcome
+
+
 @pytest.mark.slow
 def test_the_first_dozen_designs(tmp_path, capsys):
     failed = stress.main(["--first", "0", "--count", "12", "--judges", "slice", "--folder", str(tmp_path)])

@@ -21,13 +21,13 @@ def twin(plan, target, conditionals, fitted, position):
     q, t = position[: plan.length], position[plan.length : plan.length + plan.variances]
     hyperbolas = np.hypot(t[:, None] - np.array([-1.5, -0.5, 0.5, 1.5]), 0.5)
     theta = (target.marginals * np.column_stack([np.ones_like(t), t, hyperbolas])).sum(axis=1)  # (S17)
-    centre, directions, factors = target.low_rank
-    z = (centre if len(centre) else 0) + q + (factors * (directions @ q)) @ directions  # (S14)
 
     now, gain = typical_at(plan, theta), 1.0
     if target.dispersion is not None:  # (S23)
         share = target.dispersion.share
         gain = (1 - share + share * (now.dispersion_sd / fitted.dispersion_sd) ** 2) ** -0.5
+    centre, directions, factors = target.low_rank
+    z = (gain * centre if len(centre) else 0) + q + (factors * (directions @ q)) @ directions  # (S14)
     changes = gain**2 * now.entries - fitted.entries
 
     nu = np.zeros(plan.length)

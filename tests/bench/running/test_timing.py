@@ -122,7 +122,7 @@ def test_run_charges_for_all_the_work_and_retries_a_contended_run(tmp_path, monk
     assert scored_seconds(records["threads"]["seconds"]) > 0.5
     assert records["late"]["seconds"]["warmup"] > 0.29
     assert records["waits"]["contended"]
-    assert "‡ is too low" in capsys.readouterr().out
+    assert "‡ rests on a contended run" in capsys.readouterr().out
     for flags, plan in (([], "0 to run"), (["--retry-failed"], "1 to run")):
         assert main([*words, "sampler.mistake=waits", "--dry-run", *flags]) == 0
         assert plan in capsys.readouterr().out

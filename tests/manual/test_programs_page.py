@@ -42,7 +42,7 @@ def test_it_keeps_the_interface_and_runs_by_hand(commands):
 def test_it_passes_the_check_and_meets_the_leaders(commands, capsys):
     check, challenge, *_ = commands
     assert main([*check[1:], "--seconds", "600"]) == 0
-    assert main([*challenge[1:], "seed=1"]) == 0
+    assert main(challenge[1:]) == 0
     assert re.search(r"epilepsy +loss .* structured", capsys.readouterr().out)
     assert {record["status"] for record in records_in(Path("results/challenge"))} == {"ok"}
 

@@ -101,6 +101,9 @@ def backward(series: SeriesArrays, maps: Any, work: Any, k: int, z: Floats, z_gr
     ratio, scale, whites, nu, table = work.ratio, work.scale, work.x, work.nu, series.links
     slots, befores, gap_codes = _levels_of(series, stage)
     in_log_sd = in_coordinate = 0.0
+    # The padding too must be set, or what an overflow left there would spread through (S14).
+    for i in range(stage.start, stage.start + stage.stride, LANES):
+        store(z_gradient, i, repeat(0.0))
     for j in range(len(slots) - 1, -1, -1):
         i, before, links = slots[j], befores[j], table[gap_codes[j]]
         white, noise, in_effect = whites[i], scale[i] * z[i], gradient[i]

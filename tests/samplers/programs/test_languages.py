@@ -96,10 +96,10 @@ def test_export_overwrites_nothing(tmp_path):
 
 
 def compiled(folder):
-    """Unoptimised, as the time goes on compiling. conda's CmdStan has its compiler two folders up."""
-    path = f"{Path(CMDSTAN).parent}{os.pathsep}{os.environ['PATH']}"
-    command = ["make", "-C", CMDSTAN, "O=0", "PRECOMPILED_HEADERS=false", folder / "model"]
-    done = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    """Unoptimised, as the time goes on compiling. conda's CmdStan links only with the compiler beside it."""
+    compiler = [f"CXX={file}" for file in Path(CMDSTAN).parent.glob("*-conda-*-c++")]
+    command = ["make", "-C", CMDSTAN, "O=0", "PRECOMPILED_HEADERS=false", *compiler, folder / "model"]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert not done.returncode, done.stderr[-2000:]
     return folder / "model"
 

@@ -20,7 +20,7 @@ from problems.density.posterior import Posterior
 from problems.model import IcarTerm
 from samplers.jax_density import log_density
 from samplers.structured.runner import parameters_of
-from samplers.structured.vector.likelihood import ROUGH_GRADIENT
+from samplers.structured.vector.likelihood import ROUGH_GRADIENT, VALUE
 
 pytestmark = pytest.mark.xdist_group("structured")
 
@@ -146,3 +146,33 @@ def test_a_rough_icar_rotation_is_the_rotation_to_the_accuracy_of_float32():
     rough = chain.geometry.target.work.nu.copy()
     chain.evaluate()
     assert 0 < np.abs(rough - chain.state.nu).max() < 1e-5
+
+
+def assert_forgets_an_overflow(model):
+    """A divergent trajectory ends where nothing is a number, and the next one uses the same working arrays."""
+    chain = warmed(model)
+    position = chain.state.position.copy()
+    value, gradient = chain.evaluate(), chain.state.gradient.copy()
+    chain.state.position[:] = np.nan
+    for wanted in (VALUE, ROUGH_GRADIENT):
+        chain.evaluate(wanted)
+    chain.state.position[:] = position
+    assert chain.evaluate() == value
+    np.testing.assert_array_equal(chain.state.gradient, gradient)
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("case", CASES)
+def test_an_overflow_leaves_nothing_behind(case, large, monkeypatch):
+    if large:
+        as_large(monkeypatch)
+    assert_forgets_an_overflow(small_model(case))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("case", [*FURTHER_CASES, *WIDER_CASES])
+def test_an_overflow_leaves_nothing_behind_in_the_other_families_and_terms(case, large, monkeypatch):
+    if large:
+        as_large(monkeypatch)
+    assert_forgets_an_overflow(wider_model(case) if case in WIDER_CASES else further_model(case))

@@ -11,7 +11,7 @@ CONDA ?= $(firstword $(shell command -v micromamba; command -v mamba; command -v
 export PATH := $(PATH):$(R_TOOLS)/bin
 export CMDSTAN ?= $(R_TOOLS)/bin/cmdstan
 
-.PHONY: install r-tools bench test test-slow test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release point-estimates single-precision speed headline publish references stress check-rates false-alarms wider-models
+.PHONY: install r-tools bench test test-slow test-lengthy test-lowest test-newest test-wheel lint docs tutorial benchmarks against-release point-estimates single-precision speed headline publish references stress check-rates false-alarms wider-models
 
 install: $(READY)
 
@@ -44,7 +44,10 @@ test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-slow: $(READY)
-	$(BIN)/pytest -n 2 --dist worksteal -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m 'slow and not lengthy'
+
+test-lengthy: $(READY)
+	$(BIN)/pytest -n 2 --dist worksteal -m lengthy
 
 test-lowest: $(READY)
 	bash .ci/check-lowest $(BIN)/python

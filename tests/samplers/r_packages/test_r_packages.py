@@ -28,6 +28,12 @@ NIMBLE_SKIPS = (
     "exact: spline, shrinkage and conditional means",
     "exact: inverse Gaussian, half-normal",
 )
+NIMBLE_TAKES_MINUTES = (  # each kind of term in these is in a quicker check too
+    "exact: slopes, half-normal",
+    "exact: ar1, half-normal",
+    "reference: epilepsy",
+    "reference: contraception",
+)
 MCMCGLMM_RUNS = (
     "shapes",
     "seeds",
@@ -53,7 +59,13 @@ def assert_agrees_on(case, sampler, thin):
 
 @pytest.mark.slow
 @needs_nimble
-@pytest.mark.parametrize("name", CHECKS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.lengthy) if name in NIMBLE_TAKES_MINUTES else name
+        for name in CHECKS
+    ],
+)
 def test_nimble_conforms(name):
     verdict = Suite(Nimble(), seconds=600, thin=40).checks()[name]()
     assert verdict.status == ("skip" if name in NIMBLE_SKIPS else "pass"), verdict.detail

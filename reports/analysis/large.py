@@ -34,7 +34,7 @@ def kind_of_data(problem: Problem) -> str:
 
 
 def point_estimates() -> dict[str, PointEstimate]:
-    """By problem, as they were timed on the machine of the published study. Of several, the fastest."""
+    """By problem, as `make point-estimates` timed them. Of several, the fastest."""
     if not POINT_ESTIMATES.is_file():
         return {}
     rows = csv.DictReader(POINT_ESTIMATES.read_text(encoding="utf-8").splitlines())

@@ -18,8 +18,8 @@ from reports.stored.records import group_by
 
 _POINT_KEY = (
     "Beside a large problem are the seconds of a point estimate in R, without priors, or the limit at which it "
-    "was stopped. They were measured on the machine of the published study, not with these runs, and compare only "
-    "with runs made there."
+    "was stopped. They were measured on the machine that the manual's page of speeds names, not with these runs, "
+    "and compare only with runs made there."
 )
 
 

@@ -49,6 +49,10 @@ def seconds_of(problem, function, folder):
 
 
 def main():
+    if "openblas" not in rscript("-e", "cat(extSoftVersion()[['BLAS']])"):
+        raise SystemExit(
+            "R must use OpenBLAS, as NumPy does. Without it, lme4 takes up to four times as long."
+        )
     rows = [("problem", "package", "function", "version", "seconds", "finished")]
     with tempfile.TemporaryDirectory() as folder:
         for problem, package, function in FITS:

@@ -87,7 +87,7 @@ def test_the_headline_parts_small_from_large_with_the_least_flattering_first(tmp
     ]
     text = page.read_text(encoding="utf-8")
     assert text.index("On 3 large real problems") < text.index("On 2 small real problems")
-    assert "measured on the machine of the published study" in text
+    assert "not with these runs, and compare only with runs made there" in text
 
 
 @pytest.mark.usefixtures("report")

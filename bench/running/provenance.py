@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import re
 import subprocess
 from contextlib import suppress
 from functools import cache
@@ -16,6 +17,7 @@ from bench.running import release
 
 _PACKAGES = ("numpy", "scipy", "numba", "arviz-stats", "jax")
 _LIBRARIES = ("numpyro", "blackjax", "pymc", "pytensor", "nutpie", "httpstan")
+_MODEL_NUMBER = re.compile(r"\d{3}")
 
 
 @cache
@@ -49,9 +51,22 @@ def _processor() -> str:
         if platform.system() == "Darwin":
             command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
             return subprocess.check_output(command, text=True).strip()
-        lines = (line.partition(":") for line in Path("/proc/cpuinfo").read_text().splitlines())
-        facts = {key.strip(): value.strip() for key, _, value in lines}
-        if "model name" in facts:
-            return facts["model name"]
-        return " ".join([platform.machine(), *(facts.get(k, "") for k in ("CPU implementer", "CPU part"))])
+        return processor_in(Path("/proc/cpuinfo").read_text())
     return platform.machine()
+
+
+def processor_in(cpuinfo: str) -> str:
+    """The name of the processor that Linux describes so.
+
+    A virtual machine may call every generation "AMD EPYC", though one is twice as fast as another. So a name that
+    has no model number is followed by the numbers that the processor gives of itself.
+    """
+    lines = (line.partition(":") for line in cpuinfo.splitlines())
+    facts = {key.strip(): value.strip() for key, _, value in lines}
+    name = facts.get("model name")
+    if name and _MODEL_NUMBER.search(name):
+        return name
+    if name and "cpu family" in facts and "model" in facts:
+        return f"{name} (family {facts['cpu family']}, model {facts['model']})"
+    parts = [facts.get(key, "") for key in ("CPU implementer", "CPU part")]
+    return " ".join([name or platform.machine(), *parts]).strip()

@@ -203,7 +203,7 @@ def best_replicated(entries: Sequence[Entry]) -> list[Entry]:
 class Contest:
     problem: Problem
     prior: str
-    machine: str  # empty when all the runs share their hardware
+    machine: str  # empty when all the runs of its problem share their hardware
     entries: list[Entry]
     focus: Focus = OUR_FOCUS
 
@@ -305,6 +305,12 @@ def machine_names(runs: Iterable[Run]) -> dict[str, str]:
     return {key: f"machine {place}" if len(ids) > 1 else "" for place, key in enumerate(ids, 1)}
 
 
+def _on_several_machines(runs: Iterable[Run]) -> set[str]:
+    """The names of the problems that ran, at whatever size, on more than one kind of machine."""
+    problems = group_by(runs, lambda run: run.problem.name)
+    return {name for name, same in problems.items() if len({run.hardware for run in same}) > 1}
+
+
 def without_replicates(runs: Sequence[Run]) -> list[Run]:
     """Of a problem with many replicate data sets, only the one on which most was run."""
     kept = []
@@ -316,8 +322,14 @@ def without_replicates(runs: Sequence[Run]) -> list[Run]:
 
 
 def contests_of(runs: Sequence[Run], focus: Focus = OUR_FOCUS) -> list[Contest]:
-    machines = machine_names(runs)
-    groups = group_by(without_replicates(runs), lambda run: (run.problem, run.prior, machines[run.hardware]))
+    """A problem that ran on one machine does not name it, as only its ratios are pooled with other problems'."""
+    machines, kept = machine_names(runs), without_replicates(runs)
+    divided = _on_several_machines(kept)
+
+    def machine(run: Run) -> str:
+        return machines[run.hardware] if run.problem.name in divided else ""
+
+    groups = group_by(kept, lambda run: (run.problem, run.prior, machine(run)))
     contests = [Contest(*key, entries_of(same), focus) for key, same in groups.items()]
     return sorted(contests, key=lambda c: (c.machine, c.problem.order, c.prior != DEFAULT_PRIOR, c.prior))
 

@@ -51,7 +51,7 @@ def print_ranking(folders: Sequence[Path], only: Only | None = None) -> None:
         remarks.append(f"{NOT_PASSED} did not pass the gate, so is not ranked.")
     if ranked and any(e.passed and not e.is_replicated for contest in contests for e in contest.entries):
         remarks.append(f"Rows are in order of measured speed. {SEEDS_NEEDED} Try seed=1,2,3.")
-    if ranked and any(contest.machine for contest in contests):
+    if ranked and len({run.hardware for run in runs}) > 1:
         remarks.append("The runs come from different hardware, and each machine is ranked by itself.")
     for remark in remarks if runs else [*remarks, "There are no runs to rank."]:
         console.print(Text(printable(remark)), soft_wrap=True)

@@ -174,4 +174,5 @@ def _hardware_row(runs: Sequence[Run], machine: str) -> Row:
         "System": str(hardware["system"] or ""),
         "Runs": len(runs),
         "Finished": " to ".join(dict.fromkeys([days[0], days[-1]])),
+        "Problems": ", ".join(sorted({run.problem.name for run in runs})) if machine else "",
     }

@@ -55,6 +55,26 @@ def test_machines_and_priors_are_ranked_apart(tmp_path, report):
     assert [row["Processor"] for row in read_table(page, "hardware")] == ["CPU one", "CPU two"]
 
 
+def test_problems_that_each_kept_to_one_machine_are_pooled_and_the_machines_listed(tmp_path, report):
+    for problem, hardware, ours, theirs in [("toenail", "one", 1000, 500), ("epilepsy", "two", 80, 10)]:
+        store_seeds(tmp_path, problem, "structured", ours, hardware=hardware)
+        store_seeds(tmp_path, problem, "gibbs", theirs, hardware=hardware)
+    page = report()
+    *problems, mean = read_table(page, "headline")
+    assert [row["Problem"] for row in problems] == ["toenail", "epilepsy"]
+    assert float(mean["Ratio"]) == pytest.approx(4, rel=0.01)
+    assert "2 kinds of machine" in page.read_text(encoding="utf-8")
+    assert [row["Problems"] for row in read_table(page, "hardware")] == ["toenail", "epilepsy"]
+
+
+def test_sizes_of_one_problem_on_different_machines_are_kept_apart(tmp_path):
+    store(tmp_path, "example1 scale=1", "structured", 1000)
+    store(tmp_path, "example1 scale=10", "structured", 100, hardware="two")
+    store(tmp_path, "toenail", "structured", 100)
+    machines = {contest.problem.label: contest.machine for contest in contests_of(load_runs([tmp_path]).runs)}
+    assert machines == {"toenail": "", "example1 scale=1": "machine 1", "example1 scale=10": "machine 2"}
+
+
 def test_the_headline_takes_the_best_rival_and_shows_losses(tmp_path, report):
     store_seeds(tmp_path, "toenail", "structured", 1000)
     store(tmp_path, "toenail", "structured", 5000, budget="lucky")

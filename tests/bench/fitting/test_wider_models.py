@@ -56,11 +56,16 @@ def test_a_tensor_product_ignores_the_units_of_its_axes(tmp_path):
 
 
 def test_a_cyclic_spline_finds_the_seasons_and_joins_its_ends():
-    known = [27.0, 16.1, 8.8, 9.1, 10.5, 6.8, 5.0, 9.8, 17.6, 14.4, 12.6, 20.9]  # mgcv's
+    """The means are mgcv's on the same basis, a knot at each month: bs="cc", k=13, from 1 to 13, by REML.
+
+    A tenth of a posterior sd is four Monte Carlo errors at an ESS of 1,600.
+    """
+    known = [26.99, 16.22, 8.75, 9.16, 10.46, 6.83, 5.15, 9.60, 17.85, 14.16, 12.82, 20.86]
     fit = bench.fit("count ~ s(month, period=12)", SIMULATED / "seasons.csv", "poisson")
-    predicted = fit.predict({"month": np.arange(1, 25)})["mean"].to_numpy()
-    np.testing.assert_allclose(predicted[:12], known, rtol=0.03)
-    np.testing.assert_allclose(predicted[12:], predicted[:12])
+    predicted = fit.predict({"month": np.arange(1, 25)})
+    first_year, second_year = predicted[:12], predicted[12:]
+    np.testing.assert_array_less(abs(first_year["mean"] - known), 0.1 * first_year["sd"])
+    np.testing.assert_allclose(second_year["mean"], first_year["mean"])
 
 
 @pytest.mark.parametrize("call", ["icar", "bym2"])

@@ -1,28 +1,123 @@
+# Written by `make publish`, from its search.
 name: speed
-description: the structured sampler against each real problem's fastest rivals
+description: the structured sampler against each small real problem's fastest rivals
 shared:
-  seed: range(101,106) # no pilot and no tuning used these
+  seed: [101, 102, 103, 104, 105]
   budget: converge
   budget.chains: 2
-  # structured ends its warm-up when it is ready. A rival cannot, so it stands on the best of these lengths.
-  budget.warmup: [100, 300, 1000]
+  budget.timeout: 300
   keep_draws: false
-# The leaders of a search on seed 1001, whose width docs/speed.md gives. A sweep takes them in turn within each seed.
 grids:
-  - &all
-    problem: [epilepsy, contraception, grouseticks, indonesia, ny_leukemia, prenatal, toenail, verbagg,
-              sleepstudy, sleepstudy_gamma, epilepsy_overdispersed]
-    sampler: structured
-    budget.warmup: 1000
-  - {<<: *all, sampler: block, budget.warmup: [100, 300, 1000]}
-  - {problem: epilepsy, sampler: [gibbs, ars, slice, nuts_nutpie], sampler.max_tree_depth: 2}
-  - {problem: contraception, sampler: [polya_gamma, gibbs, nuts_numpyro], sampler.max_tree_depth: 3}
-  - {problem: grouseticks, sampler: [gibbs, ars, slice, nuts_numpyro]}
-  - {problem: indonesia, sampler: [gibbs, polya_gamma, nuts_nutpie, nuts_numpyro]}
-  - {problem: ny_leukemia, sampler: [mclmc, nuts_numpyro]}
-  - {problem: prenatal, sampler: [polya_gamma, nuts_numpyro], sampler.metric: diagonal}
-  - {problem: toenail, sampler: [polya_gamma, gibbs, nuts_numpyro]}
-  - {problem: verbagg, sampler: [gibbs, mclmc], sampler.metric: diagonal}
-  - {problem: [sleepstudy, sleepstudy_gamma, epilepsy_overdispersed], sampler: [gibbs, ars, slice, nuts_numpyro]}
-  # Each subject's rows say much about its effects here, so plain centering can beat interweaving.
-  - {problem: [sleepstudy, sleepstudy_gamma], sampler: [gibbs, ars, slice], centering: hierarchical}
+- {problem: indonesia, sampler: structured}
+- {problem: indonesia, sampler: block, sampler.piece: 10, budget.warmup: 400}
+- {problem: indonesia, sampler: block, sampler.piece: 10}
+- {problem: indonesia, sampler: mclmc, centering: partial, sampler.metric: diagonal, budget.warmup: 400}
+- {problem: indonesia, sampler: mclmc, centering: partial, sampler.metric: diagonal}
+- {problem: indonesia, sampler: mclmc, centering: noncentered, sampler.metric: diagonal, budget.warmup: 400}
+- {problem: indonesia, sampler: mclmc, centering: noncentered, sampler.metric: diagonal}
+- {problem: indonesia, sampler: nuts_blackjax, centering: partial, budget.warmup: 400}
+- {problem: indonesia, sampler: nuts_blackjax, centering: partial}
+- {problem: indonesia, sampler: polya_gamma, budget.warmup: 100}
+- {problem: indonesia, sampler: polya_gamma}
+- {problem: toenail, sampler: structured}
+- {problem: toenail, sampler: ars, centering: interweaved, budget.warmup: 400}
+- {problem: toenail, sampler: ars, centering: interweaved}
+- {problem: toenail, sampler: slice, centering: interweaved, budget.warmup: 100}
+- {problem: toenail, sampler: slice, centering: interweaved}
+- {problem: toenail, sampler: mclmc, centering: partial, sampler.metric: diagonal, budget.warmup: 400}
+- {problem: toenail, sampler: mclmc, centering: partial, sampler.metric: diagonal}
+- {problem: toenail, sampler: mclmc, centering: partial, sampler.metric: diagonal, sampler.target_accept: 0.65, budget.warmup: 100}
+- {problem: toenail, sampler: mclmc, centering: partial, sampler.metric: diagonal, sampler.target_accept: 0.65}
+- {problem: toenail, sampler: nuts_numpyro, centering: partial, budget.warmup: 100}
+- {problem: toenail, sampler: nuts_numpyro, centering: partial}
+- {problem: toenail, sampler: nuts_blackjax, centering: partial, sampler.metric: diagonal, budget.warmup: 100}
+- {problem: toenail, sampler: nuts_blackjax, centering: partial, sampler.metric: diagonal}
+- {problem: epilepsy, sampler: structured}
+- {problem: epilepsy, sampler: gibbs, centering: interweaved, budget.warmup: 200}
+- {problem: epilepsy, sampler: gibbs, centering: interweaved}
+- {problem: epilepsy, sampler: block, sampler.piece: 10, budget.warmup: 100}
+- {problem: epilepsy, sampler: block, sampler.piece: 10}
+- {problem: epilepsy, sampler: block, budget.warmup: 400}
+- {problem: epilepsy, sampler: block}
+- {problem: epilepsy, sampler: nuts_nutpie, centering: partial, sampler.max_tree_depth: 3, sampler.metric: diagonal, sampler.target_accept: 0.65, budget.warmup: 400}
+- {problem: epilepsy, sampler: nuts_nutpie, centering: partial, sampler.max_tree_depth: 3, sampler.metric: diagonal, sampler.target_accept: 0.65}
+- {problem: epilepsy, sampler: nuts_nutpie, centering: partial, sampler.metric: diagonal, sampler.target_accept: 0.65, budget.warmup: 200}
+- {problem: epilepsy, sampler: nuts_nutpie, centering: partial, sampler.metric: diagonal, sampler.target_accept: 0.65}
+- {problem: contraception, sampler: structured}
+- {problem: contraception, sampler: block, sampler.piece: 2, budget.warmup: 100}
+- {problem: contraception, sampler: block, sampler.piece: 2}
+- {problem: contraception, sampler: block, sampler.piece: 10, budget.warmup: 100}
+- {problem: contraception, sampler: block, sampler.piece: 10}
+- {problem: verbagg, sampler: structured}
+- {problem: verbagg, sampler: gibbs, centering: interweaved, budget.warmup: 400}
+- {problem: verbagg, sampler: gibbs, centering: interweaved}
+- {problem: verbagg, sampler: block, sampler.piece: 10, budget.warmup: 100}
+- {problem: verbagg, sampler: block, sampler.piece: 10}
+- {problem: verbagg, sampler: block, budget.warmup: 100}
+- {problem: verbagg, sampler: block}
+- {problem: verbagg, sampler: mclmc, centering: partial, sampler.metric: diagonal, sampler.target_accept: 0.65, budget.warmup: 200}
+- {problem: verbagg, sampler: mclmc, centering: partial, sampler.metric: diagonal, sampler.target_accept: 0.65}
+- {problem: verbagg, sampler: mclmc, centering: partial, sampler.metric: diagonal, budget.warmup: 200}
+- {problem: verbagg, sampler: mclmc, centering: partial, sampler.metric: diagonal}
+- {problem: verbagg, sampler: nuts_numpyro, centering: partial, sampler.max_tree_depth: 3, sampler.target_accept: 0.65, budget.warmup: 200}
+- {problem: verbagg, sampler: nuts_numpyro, centering: partial, sampler.max_tree_depth: 3, sampler.target_accept: 0.65}
+- {problem: grouseticks, sampler: structured}
+- {problem: grouseticks, sampler: gibbs, centering: interweaved, budget.warmup: 100}
+- {problem: grouseticks, sampler: gibbs, centering: interweaved}
+- {problem: grouseticks, sampler: mclmc, centering: partial, sampler.target_accept: 0.65, budget.warmup: 400}
+- {problem: grouseticks, sampler: mclmc, centering: partial, sampler.target_accept: 0.65}
+- {problem: grouseticks, sampler: mclmc, centering: partial, budget.warmup: 400}
+- {problem: grouseticks, sampler: mclmc, centering: partial}
+- {problem: grouseticks, sampler: nuts_blackjax, centering: partial, budget.warmup: 200}
+- {problem: grouseticks, sampler: nuts_blackjax, centering: partial}
+- {problem: grouseticks, sampler: nuts_blackjax, centering: partial, sampler.target_accept: 0.65, budget.warmup: 100}
+- {problem: grouseticks, sampler: nuts_blackjax, centering: partial, sampler.target_accept: 0.65}
+- {problem: ny_leukemia, sampler: structured}
+- {problem: ny_leukemia, sampler: block, budget.warmup: 400}
+- {problem: ny_leukemia, sampler: block}
+- {problem: ny_leukemia, sampler: block, sampler.piece: 10, budget.warmup: 400}
+- {problem: ny_leukemia, sampler: block, sampler.piece: 10}
+- {problem: prenatal, sampler: structured}
+- {problem: prenatal, sampler: nuts_numpyro, centering: noncentered, sampler.metric: diagonal, sampler.target_accept: 0.65, budget.warmup: 100}
+- {problem: prenatal, sampler: nuts_numpyro, centering: noncentered, sampler.metric: diagonal, sampler.target_accept: 0.65}
+- {problem: prenatal, sampler: nuts_numpyro, centering: noncentered, sampler.metric: diagonal, budget.warmup: 200}
+- {problem: prenatal, sampler: nuts_numpyro, centering: noncentered, sampler.metric: diagonal}
+- {problem: prenatal, sampler: polya_gamma, budget.warmup: 200}
+- {problem: prenatal, sampler: polya_gamma}
+- {problem: sleepstudy, sampler: structured}
+- {problem: sleepstudy, sampler: ars, centering: hierarchical, budget.warmup: 100}
+- {problem: sleepstudy, sampler: ars, centering: hierarchical}
+- {problem: sleepstudy, sampler: ars, centering: interweaved, budget.warmup: 200}
+- {problem: sleepstudy, sampler: ars, centering: interweaved}
+- {problem: sleepstudy, sampler: block, sampler.piece: 10, budget.warmup: 400}
+- {problem: sleepstudy, sampler: block, sampler.piece: 10}
+- {problem: sleepstudy, sampler: block, sampler.piece: 2, budget.warmup: 400}
+- {problem: sleepstudy, sampler: block, sampler.piece: 2}
+- {problem: sleepstudy_gamma, sampler: structured}
+- {problem: sleepstudy_gamma, sampler: slice, centering: hierarchical, budget.warmup: 100}
+- {problem: sleepstudy_gamma, sampler: slice, centering: hierarchical}
+- {problem: epilepsy_overdispersed, sampler: structured}
+- {problem: epilepsy_overdispersed, sampler: gibbs, centering: interweaved, budget.warmup: 200}
+- {problem: epilepsy_overdispersed, sampler: gibbs, centering: interweaved}
+- {problem: epilepsy_overdispersed, sampler: block, sampler.piece: 2, budget.warmup: 100}
+- {problem: epilepsy_overdispersed, sampler: block, sampler.piece: 2}
+- {problem: epilepsy_overdispersed, sampler: block, budget.warmup: 200}
+- {problem: epilepsy_overdispersed, sampler: block}
+- {problem: epilepsy_overdispersed, sampler: mclmc, centering: none, budget.warmup: 400}
+- {problem: epilepsy_overdispersed, sampler: mclmc, centering: none}
+- {problem: epilepsy_overdispersed, sampler: mclmc, centering: partial, sampler.metric: diagonal, budget.warmup: 400}
+- {problem: epilepsy_overdispersed, sampler: mclmc, centering: partial, sampler.metric: diagonal}
+- {problem: epilepsy_overdispersed, sampler: nuts_nutpie, centering: partial, sampler.max_tree_depth: 3, sampler.metric: diagonal, budget.warmup: 100}
+- {problem: epilepsy_overdispersed, sampler: nuts_nutpie, centering: partial, sampler.max_tree_depth: 3, sampler.metric: diagonal}
+- {problem: epilepsy_overdispersed, sampler: nuts_nutpie, centering: partial, sampler.metric: diagonal, budget.warmup: 200}
+- {problem: epilepsy_overdispersed, sampler: nuts_nutpie, centering: partial, sampler.metric: diagonal}
+- {problem: epilepsy_ar1, sampler: structured}
+- {problem: epilepsy_ar1, sampler: block, sampler.piece: 2, budget.warmup: 100}
+- {problem: epilepsy_ar1, sampler: block, sampler.piece: 2}
+- {problem: epilepsy_ar1, sampler: block, budget.warmup: 400}
+- {problem: epilepsy_ar1, sampler: block}
+- {problem: ny_leukemia_bym2, sampler: structured}
+- {problem: ny_leukemia_bym2, sampler: block, sampler.piece: 10, budget.warmup: 200}
+- {problem: ny_leukemia_bym2, sampler: block, sampler.piece: 10}
+- {problem: ny_leukemia_bym2, sampler: block, sampler.piece: 2, budget.warmup: 200}
+- {problem: ny_leukemia_bym2, sampler: block, sampler.piece: 2}

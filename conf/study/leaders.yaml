@@ -7,17 +7,19 @@ shared:
   budget.chains: 2
   keep_draws: false
 grids:
-- problem: [contraception, epilepsy, epilepsy_overdispersed, grouseticks, indonesia, ny_leukemia, prenatal, sleepstudy,
-    sleepstudy_gamma, toenail, verbagg]
+- problem: [sleepstudy_gamma, sleepstudy, contraception, ny_leukemia_bym2, epilepsy, ny_leukemia, epilepsy_ar1,
+    epilepsy_overdispersed, prenatal, verbagg, toenail, grouseticks, indonesia]
   sampler: structured
-- {problem: contraception, sampler: polya_gamma}
-- {problem: epilepsy, sampler: gibbs, centering: interweaved}
-- {problem: epilepsy_overdispersed, sampler: gibbs, centering: interweaved}
-- {problem: grouseticks, sampler: gibbs, centering: interweaved}
-- {problem: indonesia, sampler: nuts_numpyro, centering: partial}
-- {problem: ny_leukemia, sampler: nuts_numpyro, centering: partial}
-- {problem: prenatal, sampler: polya_gamma}
-- {problem: sleepstudy, sampler: ars, centering: hierarchical}
-- {problem: sleepstudy_gamma, sampler: ars, centering: hierarchical}
-- {problem: toenail, sampler: nuts_numpyro, centering: partial}
-- {problem: verbagg, sampler: gibbs, centering: interweaved}
+- {problem: sleepstudy_gamma, sampler: slice, centering: hierarchical, budget.warmup: 100}
+- {problem: sleepstudy, sampler: block, sampler.piece: 2}
+- {problem: contraception, sampler: block, sampler.piece: 10}
+- {problem: ny_leukemia_bym2, sampler: block, sampler.piece: 2}
+- {problem: epilepsy, sampler: gibbs, centering: interweaved, budget.warmup: 200}
+- {problem: ny_leukemia, sampler: block, sampler.piece: 10, budget.warmup: 400}
+- {problem: epilepsy_ar1, sampler: block}
+- {problem: epilepsy_overdispersed, sampler: gibbs, centering: interweaved, budget.warmup: 200}
+- {problem: prenatal, sampler: polya_gamma, budget.warmup: 200}
+- {problem: verbagg, sampler: block, sampler.piece: 10, budget.warmup: 100}
+- {problem: toenail, sampler: nuts_blackjax, sampler.metric: diagonal, centering: partial, budget.warmup: 100}
+- {problem: grouseticks, sampler: gibbs, centering: interweaved, budget.warmup: 100}
+- {problem: indonesia, sampler: mclmc, sampler.metric: diagonal, centering: partial}

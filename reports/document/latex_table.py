@@ -150,11 +150,13 @@ def _panel(
 
 
 def _set(column: Column, room: float) -> tuple[str, str, list[str]]:
-    """A column's kind, heading and cells. It is a paragraph column only if a cell must wrap."""
+    """A column's kind, heading and cells. It is a paragraph column only if a cell must wrap.
+
+    The heading holds the column at its full width. `longtable` sets 200 rows at a time, and would otherwise give
+    the last column all that a group's heading leaves over, before it has seen the widest cells of the others.
+    """
     ragged, size = r"\raggedleft" if column.numeric else r"\raggedright", f"{room:.1f}pt"
-    heading = spelled(column.heading)
-    if width(column.heading) > room:
-        heading = rf"\parbox[b]{{{size}}}{{{ragged} {heading}\strut}}"
+    heading = rf"\parbox[b]{{{size}}}{{{ragged} {spelled(column.heading)}\strut}}"
     if column.widest_cell <= room:
         return "r" if column.numeric else "l", heading, [spelled(cell) for cell in column.cells]
     on_one_line = r"\hfill " if column.numeric else ""
@@ -162,4 +164,4 @@ def _set(column: Column, room: float) -> tuple[str, str, list[str]]:
         cell and (f"{ragged} " if width(cell) > room else on_one_line) + spelled(cell)
         for cell in column.cells
     ]
-    return f"p{{{size}}}", f"{ragged} {heading}", cells
+    return f"p{{{size}}}", heading, cells

@@ -96,6 +96,16 @@ def test_tables_of_any_shape_and_text_fit_by_themselves(tmp_path):
 
 
 @needs_pdflatex
+def test_a_long_table_fits_though_its_widest_cells_come_late(tmp_path):
+    rows = [
+        {"Problem": f"problem {row // 50}", "Sampler": "gibbs" if row < 400 else "nuts_numpyro diagonal"}
+        | {f"Figure {column}": 10 ** (9 * (row > 400)) for column in range(14)}
+        for row in range(650)
+    ]
+    assert faults_alone(tmp_path, Table("long", "Long", "", rows).latex()) == []
+
+
+@needs_pdflatex
 @pytest.mark.slow
 def test_the_article_on_a_fit_compiles_with_its_labels_as_text(tmp_path):
     folder = store(tmp_path, "mine", parameters={AWKWARD: summary(-1.0)}, notes=[AWKWARD, LONG])

@@ -221,6 +221,12 @@ class Contest:
         return ", ".join([self.problem.title, *self.remarks])
 
     @property
+    def in_words(self) -> str:
+        """Its full title without commas, for a list in a sentence."""
+        prior = f" under {self.prior}" if self.prior in self.remarks else ""
+        return self.problem.title + prior + (f" on {self.machine}" if self.machine else "")
+
+    @property
     def speed_remarks(self) -> list[str]:
         return [*self.remarks, *doubts_about(self.entries)]
 

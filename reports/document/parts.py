@@ -22,6 +22,12 @@ class Paragraph(NamedTuple):
     lead: str = ""  # its first words, in bold
 
 
+def not_all_drawn(most: int, count: int, things: str) -> list[Paragraph]:
+    """What a reader must be told if the figures take only the first `most` of `count` things."""
+    text = f"Only the first {most} of the {count} {things} are drawn. The tables have them all."
+    return [Paragraph(text)] if count > most else []
+
+
 class Choice(NamedTuple):
     """One problem in a `Chooser`. A cell is its value and its uncertainty, as they are shown."""
 

@@ -13,16 +13,13 @@ from reports.document.text import listed
 from reports.figures import style
 from reports.stored.records import group_by
 
-_MOST_PROBLEMS = 6
-
 
 def growth(every: Sequence[Series]) -> Picture | None:
-    columns = list(group_by(every, lambda series: series.title).values())[:_MOST_PROBLEMS]
-    shown = [series for column in columns for series in column]
+    columns = list(group_by(every, lambda series: series.title).values())
     names = [
-        name for name in MEASURES if any(positive([s.value(x, name)[0]]) for s in shown for x in s.points)
+        name for name in MEASURES if any(positive([s.value(x, name)[0]]) for s in every for x in s.points)
     ]
-    if "Seconds per 1,000 iterations" in names and not any(series.is_estimate for series in shown):
+    if "Seconds per 1,000 iterations" in names and not any(series.is_estimate for series in every):
         names.remove("Seconds")
     if not names:
         return None
@@ -43,7 +40,7 @@ def growth(every: Sequence[Series]) -> Picture | None:
             top.set_title(textwrap.fill(title.replace("=", " = "), 20))  # a long setting breaks at its sign
             bottom.set_xlabel("Scale")
         style.plain_log(grid[0, 0].xaxis)
-        style.sampler_legend(figure, (series.sampler_name for series in shown), [style.hollow_key()])
+        style.sampler_legend(figure, (series.sampler_name for series in every), [style.hollow_key()])
         return style.save(
             figure,
             "scaling",

@@ -59,7 +59,7 @@ def accuracy_section(contests: Sequence[Contest], main: Sequence[Contest]) -> Se
             "allows for the number of comparisons. Samplers that disagree are not ranked."
         )
         blocks.append(Table("agreement", "Problems without a reference", caption, rows, ("Agree",)))
-        apart = [contest.full_title for contest, found in agreements.items() if not found.agreed]
+        apart = [contest.in_words for contest, found in agreements.items() if not found.agreed]
         findings.append(
             f"Without a reference to judge them by, the converged samplers disagree on {listed(apart)}."
             if apart
@@ -116,6 +116,6 @@ def _findings(contests: Sequence[Contest]) -> list[str]:
                 f"{'' if worst.reference.confirmed else 'unconfirmed '}reference's means "
                 f"({worst.reference.parameter} on {worst.problem.title})."
             )
-    if unconfirmed := [contest.full_title for contest in contests if _unconfirmed(contest)]:
+    if unconfirmed := [contest.in_words for contest in contests if _unconfirmed(contest)]:
         findings.append(f"The reference posterior is unconfirmed for {listed(unconfirmed)}.")
     return findings

@@ -16,7 +16,7 @@ from reports.analysis.contrasts import (
 )
 from reports.analysis.estimates import LEAST_SEEDS, TOO_FEW, figures, geometric_mean
 from reports.analysis.ranking import DEFAULT_PRIOR, NOT_PASSED, Contest
-from reports.document.parts import Block, Section
+from reports.document.parts import Block, Section, not_all_drawn
 from reports.document.tables import Cell, Row, Table, yes_or_no
 from reports.document.text import counted, listed, slug
 from reports.figures.centering import by_problem, over_grid
@@ -41,6 +41,7 @@ def centering_section(contests: Sequence[Contest]) -> Section | None:
     swept = {choice for grid in grids for choice in grid if choice.contest.problem.resized}
     if plain := [choice for choice in contrasted if choice not in swept]:
         blocks.append(by_problem(plain[:_MOST_MARKS]))
+        blocks += not_all_drawn(_MOST_MARKS, len(plain), "comparisons")
         findings += [
             f"Hierarchical centering against {other}: {tally(contrasts_with(plain, other))}."
             for other in other_centerings(plain)
@@ -52,6 +53,7 @@ def centering_section(contests: Sequence[Contest]) -> Section | None:
         title = ", ".join([problem.title, *remarks])
         blocks.append(over_grid(f"centering_grid_{slug(' '.join([problem.label, *remarks]))}", title, grid))
         findings += _grid_findings(title, grid) if grid is grids[0] else []
+    blocks += not_all_drawn(_MOST_GRIDS, len(grids), "sweeps")
     if centerings:
         filters = ("Problem", "Prior", "Sampler", "Orthog.", "Best")
         caption = f"{_KEY} Centerings that tie with the fastest are named with it."

@@ -43,7 +43,8 @@ def _chosen(best: Sequence[Run]) -> list[Run]:
         best, key=lambda run: (not has_draws(run), not run.ok, run.problem.resized, run.problem.order)
     )
     first = [run for name in APPLICATIONS for run in ordered if run.problem.label == name]
-    drawn = [run for run in ordered if run not in first and set(run.term_kinds) & set(_DRAWN_TERMS)]
+    others = [run for run in ordered if run not in first and has_draws(run)]
+    drawn = [run for run in others if set(run.term_kinds) & set(_DRAWN_TERMS)]
     examples = [run for kind in _DRAWN_TERMS[::-1] for run in [r for r in drawn if kind in r.term_kinds][:1]]
     chosen = list(dict.fromkeys([*first, *examples, *drawn]))[:_MOST_FITS]
     return chosen + [run for run in ordered if run not in chosen][: max(_MOST_DIAGNOSED - len(chosen), 0)]

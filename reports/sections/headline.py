@@ -198,5 +198,5 @@ def _setbacks(duels: Sequence[Duel]) -> list[str]:
         "passed with only some seeds on": [d for d in duels if 0 < len(d.ours.passed) < len(d.ours.runs)],
         "has no ratio, as no rival passed, on": [d for d in duels if d.outcome == "no rival passed"],
     }
-    clauses = [f"{verb} {listed(d.contest.full_title for d in same)}" for verb, same in kinds.items() if same]
+    clauses = [f"{verb} {listed(d.contest.in_words for d in same)}" for verb, same in kinds.items() if same]
     return [f"The {duels[0].contest.focus.label} sampler {'; it '.join(clauses)}."] if clauses else []

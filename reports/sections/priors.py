@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from reports.analysis.estimates import Number, figures
 from reports.analysis.ranking import NOT_PASSED
 from reports.analysis.sensitivity import Change, Sensitivity
-from reports.document.parts import Block, Section
+from reports.document.parts import Block, Section, not_all_drawn
 from reports.document.tables import Row, Table
 from reports.document.text import counted, slug
 from reports.figures.priors import forest
@@ -21,6 +21,7 @@ def priors_section(studies: Sequence[Sensitivity]) -> Section | None:
     blocks: list[Block] = [
         forest(f"priors_{slug(study.problem.stem)}", study) for study in studies[:_MOST_SHOWN]
     ]
+    blocks += not_all_drawn(_MOST_SHOWN, len(studies), "problems")
     caption = (
         "The change from the baseline prior in each posterior mean and in the width of its 95% interval, in percent "
         "and in the baseline's posterior sds, ± one Monte Carlo error. Runs that passed the gate are pooled over "

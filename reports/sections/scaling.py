@@ -8,13 +8,14 @@ from statistics import fmean
 from reports.analysis.estimates import Number
 from reports.analysis.ranking import NOT_PASSED, Contest
 from reports.analysis.scaling import MEASURES, Series, series_of
-from reports.document.parts import Block, Section
+from reports.document.parts import Block, Section, not_all_drawn
 from reports.document.tables import Row, Table
 from reports.document.text import counted, listed
 from reports.figures.scaling import growth
 from reports.sections.blanks import explained
 from reports.stored.records import group_by
 
+_MOST_DRAWN = 6  # problems
 _UNMEASURED = (
     "Not measured are the gradients of a sampler that takes none, and the draws of a point estimate."
 )
@@ -31,7 +32,10 @@ def scaling_section(contests: Sequence[Contest]) -> Section | None:
     every = series_of(contests)
     if not every:
         return None
-    blocks: list[Block] = [picture] if (picture := growth(every)) else []
+    problems = list(group_by(every, lambda series: series.title).values())
+    blocks: list[Block] = []
+    if picture := growth([series for same in problems[:_MOST_DRAWN] for series in same]):
+        blocks += [picture, *not_all_drawn(_MOST_DRAWN, len(problems), "problems")]
     slopes: list[Row] = [
         {
             "Problem": series.title,

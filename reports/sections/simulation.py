@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from reports.analysis.simulation import KINDS, Arm, Performance, arms_of
-from reports.document.parts import Block, Section
+from reports.document.parts import Block, Section, not_all_drawn
 from reports.document.tables import Row, Table
 from reports.document.text import counted, listed
 from reports.figures.simulation import DRAWN_KINDS, coverage_and_bias
@@ -48,7 +48,8 @@ def simulation_section(runs: Sequence[Run]) -> Section | None:
             Table("simulation_parameters", "By parameter", _KEY, by_parameter, filters, _FORMATS, True)
         )
     if drawn := [arm for arm in arms if any(map(arm.parameters, DRAWN_KINDS))]:
-        blocks.insert(0, coverage_and_bias(drawn[:_MOST_ARMS]))
+        remark = not_all_drawn(_MOST_ARMS, len(drawn), "pairs of problem and method")
+        blocks = [coverage_and_bias(drawn[:_MOST_ARMS]), *remark, *blocks]
     findings = [_finding(name, same) for name, same in group_by(arms, lambda arm: arm.sampler_name).items()]
     return Section("simulation", "Simulation", blocks, findings)
 

@@ -171,6 +171,15 @@ def test_a_tie_and_a_loss_are_named(tmp_path):
 
 
 @pytest.mark.usefixtures("report")
+def test_a_prior_in_a_list_of_problems_is_not_taken_for_a_problem(tmp_path):
+    for problem, prior in (("toenail", "ig_0.01"), ("epilepsy", "half_cauchy_25")):
+        store_seeds(tmp_path, problem, "structured", 101, prior=prior)
+        store_seeds(tmp_path, problem, "gibbs", 100, prior=prior)
+    ties = findings(tmp_path).partition("ties with a rival on ")[2].partition(".")[0]
+    assert sorted(ties.split(" and ")) == ["epilepsy under half_cauchy_25", "toenail"]
+
+
+@pytest.mark.usefixtures("report")
 def test_a_wrong_run_is_not_hidden_behind_a_longer_one_that_lacked_time(tmp_path):
     store(tmp_path, "indonesia", "structured")
     store(tmp_path, "indonesia", "jags", 100, status="wrong")

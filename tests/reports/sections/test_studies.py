@@ -17,6 +17,7 @@ from reports.analysis.sensitivity import pool, sensitivities
 from reports.sections.applications import applications_section
 from reports.sections.claims import claims_section
 from reports.sections.claims.stability import FIGURE_3_PRIORS
+from reports.sections.fits import examples_section
 from reports.stored.results import load_runs
 
 
@@ -267,6 +268,25 @@ def test_the_scaling_figure_tells_what_was_not_run_from_what_failed(tmp_path, re
     text = report().read_text(encoding="utf-8")
     for words in ("Not run: gibbs", "Out of time: slice", "Failed: ars"):
         assert f"{words} at scale 100 of example1 (simulated)." in text
+
+
+@pytest.mark.parametrize("count", [6, 7])
+def test_a_figure_that_leaves_problems_out_says_so(tmp_path, report, count):
+    for number in range(1, count + 1):
+        store(tmp_path, f"example{number} scale=10", settings={"scale": 10})
+        for prior in ("ig_0.01", "half_cauchy_25"):
+            store(tmp_path, f"example{number}", prior=prior, settings={"scale": 1})
+    text = report().read_text(encoding="utf-8")
+    assert f"Only the first 3 of the {count} problems are drawn." in text  # under each prior
+    assert ("Only the first 6 of" in text) == (count > 6)  # at each scale
+
+
+def test_a_fit_without_draws_does_not_stand_as_an_example_of_a_figure(tmp_path):
+    for problem in ("indonesia", "caregiver_stress", "cape_cod"):
+        store(tmp_path, problem)
+    store(tmp_path, "ny_leukemia", kinds=("bym2",))
+    shown = examples_section(load_runs([tmp_path]).runs).blocks[0]
+    assert shown.text == "Shown here: the best run of 3 of the 4 problems fitted."
 
 
 def test_priors_with_conditional_means_have_readable_labels_and_stay_apart(tmp_path, report):

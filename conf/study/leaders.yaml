@@ -13,7 +13,7 @@ grids:
 - {problem: sleepstudy_gamma, sampler: slice, centering: hierarchical, budget.warmup: 100}
 - {problem: sleepstudy, sampler: block, sampler.piece: 2}
 - {problem: contraception, sampler: block, sampler.piece: 10}
-- {problem: ny_leukemia_bym2, sampler: block, sampler.piece: 2}
+- {problem: ny_leukemia_bym2, sampler: block}
 - {problem: epilepsy, sampler: gibbs, centering: interweaved, budget.warmup: 200}
 - {problem: ny_leukemia, sampler: block, sampler.piece: 10, budget.warmup: 400}
 - {problem: epilepsy_ar1, sampler: block}

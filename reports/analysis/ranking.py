@@ -28,12 +28,13 @@ REMARKS: dict[str, tuple[Callable[[Run], bool], str]] = {
     ),
     "?": (
         lambda run: run.verdict == "unchecked",
-        "is unchecked: it converged, but no reference says that it is right. `glmmbench reference` makes one.",
+        "is unchecked: it converged, but no reference says that it is right. "
+        "The command glmmbench reference makes one.",
     ),
     "‡": (
         lambda run: run.record["contended"],
         "rests on a contended run, whose speed is too low: it had to wait for the processor. "
-        "--retry-failed makes it again.",
+        "The flag --retry-failed makes it again.",
     ),
 }
 

@@ -166,7 +166,7 @@ def _warnings(results: Results) -> list[str]:
         )
     for mark, (applies, meaning) in REMARKS.items():
         if count := sum(applies(run) for run in timed if run.worst_ess > 0):
-            warnings.append(f"A figure marked {mark} {meaning} That holds for {counted(count, 'run')}.")
+            warnings.append(f"A figure marked {mark} {meaning} The mark applies to {counted(count, 'run')}.")
     if results.damaged or results.stale:
         warnings.append(
             f"Left out: {counted(len(results.damaged), 'damaged record')} and "

@@ -281,6 +281,18 @@ def test_a_figure_that_leaves_problems_out_says_so(tmp_path, report, count):
     assert ("Only the first 6 of" in text) == (count > 6)  # at each scale
 
 
+@pytest.mark.parametrize("count", [4, 5])
+def test_sweeps_of_centerings_that_are_not_drawn_are_counted(tmp_path, report, count):
+    for number, size, sd in product(range(1, count + 1), [2, 20], [0.1, 2]):
+        label = f"example{number} size.per_group={size} truth.sd={sd}"
+        settings = {"size": {"per_group": size}, "truth": {"sd": {"bernoulli": sd}}}
+        for centering in ("none", "hierarchical"):
+            store(tmp_path, label, "gibbs", centering=centering, settings=settings)
+    text = report().read_text(encoding="utf-8")
+    assert sum(name.startswith("centering_grid") for name in report.figures) == 4
+    assert ("Only the first 4 of the 5 sweeps are drawn." in text) == (count > 4)
+
+
 def test_a_fit_without_draws_does_not_stand_as_an_example_of_a_figure(tmp_path):
     for problem in ("indonesia", "caregiver_stress", "cape_cod"):
         store(tmp_path, problem)
